@@ -1,0 +1,32 @@
+-- The gateway's own statements.
+
+-- name: create_scratch
+CREATE TEMPORARY TABLE {{table}} AS {{query}};
+
+-- name: drop_scratch
+DROP TABLE IF EXISTS {{table}};
+
+-- name: select_all
+SELECT * FROM {{relation}};
+
+-- name: describe
+DESCRIBE SELECT * FROM {{relation}};
+
+-- name: threads
+SELECT current_setting('threads');
+
+-- name: transaction_id
+-- The same twice in a row only inside an open transaction.
+SELECT txid_current();
+
+-- name: begin
+BEGIN;
+
+-- name: commit
+COMMIT;
+
+-- name: rollback
+ROLLBACK;
+
+-- name: abort
+SELECT error('A fit could not be stored.');

@@ -1,0 +1,23 @@
+"""Worker and firm effects, estimated inside DuckDB.
+
+The names in `__all__` are the public interface. Submodules are not part of it.
+"""
+
+from .connection import connect, install, load
+from .errors import TwowayError, TwowayWarning
+from .functions.akm import akm
+from .functions.simulate import simulate
+from .results.fit import Fit
+from .version import __version__
+
+__all__ = [
+    "Fit",
+    "TwowayError",
+    "TwowayWarning",
+    "__version__",
+    "akm",
+    "connect",
+    "install",
+    "load",
+    "simulate",
+]

@@ -1,0 +1,120 @@
+"""Calls from SQL: a table macro for each function, and the UDF through which it reaches Python.
+
+The UDF cannot use the connection that is running it, so it fits on a cursor of that connection.
+A cursor is another session: it sees no temporary table and no uncommitted change. The macro
+therefore sends a fingerprint of the table as its caller sees it, and a cursor that sees anything
+else refuses to go on.
+"""
+
+import json
+import weakref
+from collections.abc import Callable
+from typing import Any
+from uuid import uuid4
+
+import duckdb
+
+from .backend import Backend, ConnectionBackend
+from .declare import FUNCTIONS, Function
+from .errors import TwowayError
+from .gateway import Gateway
+from .inputs.sources import FILE_PATTERN
+from .interrupts import forwarded_interrupt
+from .results.store import Store
+from .sql import Sql, identifier, joined, literal, render
+
+# DuckDB holds no reference that keeps a UDF's callable alive.
+_CALLABLES: list[Callable[..., Any]] = []
+
+
+def install(con: duckdb.DuckDBPyConnection, gateway: Gateway) -> None:
+    """Create the macros in `con`. They are temporary, because they need this process."""
+    # UDFs belong to the database and not to the connection, so each connection names its own.
+    udf = f"__twoway_call_{uuid4().hex[:12]}"
+    call = _udf(weakref.ref(con))
+    _CALLABLES.append(call)
+    for function in FUNCTIONS.values():
+        name = f"{udf}_{function.name}"
+        returns = duckdb.sqltype(f"STRUCT(error VARCHAR, rows {row_type(function)}[])")
+        con.create_function(name, call, ["VARCHAR"], returns, type="arrow", side_effects=True)  # type: ignore[call-overload]
+        gateway.run("calls/macros.create", **macro_parts(function), udf=identifier(name))
+
+
+def row_type(function: Function) -> Sql:
+    columns = [Sql(f"{identifier(c.name)} {c.type}") for c in function.tables[0].columns]
+    return Sql(f"STRUCT({joined(columns)})")
+
+
+def macro_parts(function: Function) -> dict[str, Any]:
+    """What `calls/macros.create` needs to know of a function."""
+    names = list(map(identifier, function.options))
+    parameters = [
+        Sql(f"{name} := {literal(None if option.many else option.default)}")
+        for name, option in zip(names, function.options.values(), strict=True)
+    ]
+    return {
+        "macro": identifier(f"twoway_{function.name}"),
+        "parameters": joined([Sql("data")] * function.takes_data + parameters),
+        "function": function.name,
+        "data": Sql("data") if function.takes_data else None,
+        "options": joined(Sql(f"{name} := {name}") for name in names),
+        "file_pattern": FILE_PATTERN,
+    }
+
+
+def answer(backend: Backend, request: str, pause: Callable[[], None]) -> Sql:
+    """Carry out a macro's request on another session, and return the main table's name."""
+    call = json.loads(request)
+    function, gateway = FUNCTIONS[call["function"]], Gateway(backend)
+    _refuse_session_state(call["options"])
+    gateway.run("calls/macros.use", schema=identifier(call["database"], call["schema"]))
+    if call["search_path"]:
+        gateway.run("store/fits.set_search_path", path=call["search_path"])
+    try:
+        (seen,) = gateway.row(
+            "calls/macros.fingerprint", data=call["data"], file_pattern=FILE_PATTERN
+        )
+    except TwowayError:
+        seen = None
+    if seen != call["fingerprint"]:
+        raise TwowayError(
+            f"twoway_{function.name} runs in a session of its own, which does not see "
+            f"{call['data']!r} as yours does: it is a temporary table or view, has uncommitted "
+            "changes, or gives other rows each time. Copy it to an ordinary table and COMMIT, or "
+            f"call twoway_sql.{function.name} from Python."
+        )
+    name = function.run(backend, call["data"], call["options"], pause)
+    return Store(gateway).find(name).tables[function.tables[0].name]
+
+
+def _refuse_session_state(options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        if "getvariable" in str(value).lower():
+            raise TwowayError(
+                f"{name} reads a variable, which the fit's own session would see as NULL. Write "
+                "the value into the expression."
+            )
+
+
+def _udf(owner: "weakref.ref[duckdb.DuckDBPyConnection]") -> Callable[[Any], Any]:
+    """The reference is weak so that dropping the connection still releases its file."""
+
+    def call(requests: Any) -> Any:
+        import pyarrow as pa
+
+        return pa.concat_arrays([reply(request) for request in requests.to_pylist()])
+
+    def reply(request: str) -> Any:
+        con = owner()
+        assert con is not None, "only the connection that owns the macros can call them"
+        function = FUNCTIONS[json.loads(request)["function"]]
+        with con.cursor() as cursor, forwarded_interrupt(cursor.interrupt) as pause:
+            try:
+                table = answer(ConnectionBackend(cursor), request, pause)
+                query = render("calls/macros.success", table=table, type=row_type(function))
+            except (TwowayError, KeyboardInterrupt) as error:
+                message = str(error) or "Interrupted."
+                query = render("calls/macros.failure", message=message, type=row_type(function))
+            return cursor.sql(query).to_arrow_table()[0].combine_chunks()
+
+    return call

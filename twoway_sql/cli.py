@@ -1,0 +1,138 @@
+"""The command line: one command for each declared function."""
+
+import argparse
+import csv
+import json
+import logging
+import os
+import re
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .backend import ConnectionBackend
+from .connection import open_database
+from .declare import FUNCTIONS, Function
+from .errors import TwowayError, TwowayWarning, suggest
+from .options import Option
+from .results.fit import Fit
+from .version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    """Suggests the nearest command, flag or choice."""
+
+    def error(self, message: str) -> NoReturn:
+        if found := re.search(r"invalid choice: '(.*?)' \(choose from (.*)\)", message):
+            choices = [choice.strip("'") for choice in found[2].split(", ")]
+            message = f"{message[: found.end(1) + 1]}. {suggest(found[1], choices, 'choices')}"
+        self.exit(2, f"{self.prog}: error: {message}\nSee {self.prog} --help.\n")
+
+    def parse_known_args(self, *args: Any, **kwargs: Any) -> Any:
+        arguments, unknown = super().parse_known_args(*args, **kwargs)
+        if unknown:
+            flags = [flag for action in self._actions for flag in action.option_strings]
+            hint = suggest(unknown[0].split("=")[0], flags, "options")
+            self.error(f"unrecognized argument {unknown[0]!r}. {hint}")
+        return arguments, unknown
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return the exit status: 1 for an error, 2 for misuse, 130 for Ctrl-C."""
+    arguments = vars(build_parser().parse_args(argv))
+    if arguments.pop("verbose", False):
+        logging.getLogger("twoway_sql").addHandler(logging.StreamHandler())
+        logging.getLogger("twoway_sql").setLevel(logging.DEBUG)
+    try:
+        status = arguments.pop("command")(**arguments)
+        sys.stdout.flush()
+    except TwowayError as error:
+        print(f"twoway-sql: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("twoway-sql: interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        # The reader, such as `head`, has what it wants. Python would flush once more at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status or 0
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="twoway-sql",
+        description="Worker and firm effects, estimated inside DuckDB.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"twoway-sql {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for function in FUNCTIONS.values():
+        command = commands.add_parser(
+            function.name,
+            help=function.description.splitlines()[0],
+            description=function.description,
+            allow_abbrev=False,
+        )
+        _add_function(command, function)
+    return parser
+
+
+def flag(option: Option) -> str:
+    return "--" + option.name.replace("_", "-")
+
+
+def _add_function(command: argparse.ArgumentParser, function: Function) -> None:
+    command.set_defaults(command=_run_function, function=function)
+    if function.takes_data:
+        command.add_argument("data", help="A file, a glob, or a table or view in --db.")
+    for option in function.options.values():
+        settings: dict[str, Any] = {"type": option.kind, "choices": option.choices or None}
+        if option.kind is bool:
+            settings = {"action": argparse.BooleanOptionalAction}
+        elif option.many:
+            settings |= {"action": "extend", "nargs": "+"}
+        default = " ".join(map(str, option.default)) if option.many else option.default
+        text = option.help.text + ("" if default in (None, "") else f" Default: {default}.")
+        command.add_argument(
+            flag(option), help=text.replace("%", "%%"), default=argparse.SUPPRESS, **settings
+        )
+    command.add_argument("--db", help="The DuckDB file that gets the results; made if missing.")
+    command.add_argument(
+        "--format",
+        choices=["summary", "csv", "json"],
+        default="summary",
+        help=f"Print the summary (the default), or the {function.tables[0].name} table alone.",
+    )
+    command.add_argument("--verbose", action="store_true", help="Show and time each SQL step.")
+
+
+def _run_function(
+    function: Function, db: str | None, format: str, data: str | None = None, **options: Any
+) -> None:
+    with open_database(db or ":memory:") as con, warnings.catch_warnings():
+        warnings.simplefilter("ignore", TwowayWarning)
+        con.execute("SET enable_progress_bar = false")
+        fit = Fit(con, function.run(ConnectionBackend(con), data, options))
+        for warning in fit.warnings:
+            print(f"twoway-sql: warning: {warning}", file=sys.stderr)
+        _print_fit(fit, format)
+
+
+def _print_fit(fit: Fit, format: str) -> None:
+    if format == "summary":
+        print(fit)
+        return
+    table = fit[fit.tables[0]]
+    rows = iter(table.fetchone, None)
+    if format == "json":
+        json.dump(
+            [dict(zip(table.columns, row, strict=True)) for row in rows], sys.stdout, indent=1
+        )
+        print()
+    else:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(table.columns)
+        writer.writerows(rows)

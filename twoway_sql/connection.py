@@ -1,0 +1,67 @@
+"""Opening a database, installing the SQL functions in a connection, and finding stored fits."""
+
+import os
+
+import duckdb
+
+from . import calls
+from .backend import ConnectionBackend
+from .declare import checked_connection
+from .errors import TwowayError
+from .gateway import Gateway
+from .results.fit import Fit
+from .results.store import Store
+
+
+def connect(
+    database: str | os.PathLike[str] = ":memory:",
+    read_only: bool = False,
+    config: dict[str, str | int | float | bool] | None = None,
+) -> duckdb.DuckDBPyConnection:
+    """Open a DuckDB database, as `duckdb.connect` does, with every `twoway_*` function installed.
+
+    A new file is written in a storage format that DuckDB 1.0 and later can open.
+    """
+    con = open_database(database, read_only, config)
+    try:
+        return install(con)
+    except BaseException:
+        con.close()
+        raise
+
+
+def install(con: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
+    """Add every `twoway_*` function to a connection, and return it. Its file is not changed."""
+    gateway = Gateway(ConnectionBackend(checked_connection(con)))
+    Store(gateway).open()
+    calls.install(con, gateway)
+    return con
+
+
+def load(name: str, con: duckdb.DuckDBPyConnection | None = None) -> Fit:
+    """The fit that is stored under `name` in the connection's database."""
+    if con is None:
+        raise TwowayError(
+            f"load needs the database that holds {name!r}: pass con=twoway_sql.connect(path)."
+        )
+    return Fit(checked_connection(con), str(name))
+
+
+def open_database(
+    database: str | os.PathLike[str],
+    read_only: bool = False,
+    config: dict[str, str | int | float | bool] | None = None,
+) -> duckdb.DuckDBPyConnection:
+    """A plain connection, with nothing installed."""
+    path = os.fspath(database)
+    try:
+        is_file = path and ":" not in os.path.splitdrive(path)[1]
+        if is_file and not read_only and not os.path.exists(os.path.expanduser(path)):
+            with duckdb.connect() as maker:
+                Gateway(ConnectionBackend(maker)).run("store/fits.create_file", path=path)
+        return duckdb.connect(path, read_only=read_only, config=dict(config or {}))
+    except (duckdb.Error, TwowayError) as error:
+        raise TwowayError(
+            f"The database {path!r} cannot be opened. {error.__cause__ or error}\n"
+            "Check the path, and close any other program that has the file open."
+        ) from error

@@ -1,0 +1,177 @@
+"""`akm`: worker and firm effects, and their variance decomposition with and without bias."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from ..declare import declare
+from ..errors import TwowayError
+from ..inputs.sources import open_source
+from ..job import Job
+from ..options import Connection, Data, Firm, Help, Name, Outcome, Period, Seed, Worker
+from ..results.tables import (
+    COEFFICIENTS,
+    DECOMPOSITION,
+    FIRM,
+    PARAMETERS,
+    SAMPLE,
+    WORKER,
+    Column,
+    Result,
+    Table,
+    View,
+)
+from ..sample.records import Records, load_records, read_fields
+from ..sql import render
+
+_PERIOD = Column("period", None, "The period, as in the data; NULL if they have none.")
+_OUTCOME = Column("outcome", "DOUBLE", "The outcome, before controls are taken out.")
+_CONTROLS = Column("controls", "DOUBLE", "The fitted part of controls and fixed effects.")
+_WEIGHT = Column("weight", "DOUBLE", "The row's weight in the fit and in the moments.")
+
+FIRM_EFFECTS = Table(
+    "firm_effects",
+    "The estimated effect of each firm in the sample.",
+    [FIRM, Column("effect", "DOUBLE", "The firm effect. Its weighted mean over rows is zero.")],
+)
+WORKER_EFFECTS = Table(
+    "worker_effects",
+    "The estimated effect of each worker in the sample.",
+    [WORKER, Column("effect", "DOUBLE", "The worker effect, which includes the constant.")],
+)
+OBSERVATIONS = Table(
+    "observations",
+    "The rows of the estimation sample.",
+    [WORKER, FIRM, _PERIOD, _OUTCOME, _CONTROLS, _WEIGHT],
+)
+RESIDUALS = Table(
+    "residuals",
+    "Each row's outcome as worker_effect + firm_effect + controls + residual.",
+    [
+        WORKER,
+        FIRM,
+        _PERIOD,
+        _OUTCOME,
+        Column("worker_effect", "DOUBLE", "The effect of the row's worker."),
+        Column("firm_effect", "DOUBLE", "The effect of the row's firm."),
+        _CONTROLS,
+        Column("residual", "DOUBLE", "What the model leaves of the outcome."),
+        _WEIGHT,
+    ],
+)
+
+
+@declare(
+    DECOMPOSITION,
+    SAMPLE,
+    FIRM_EFFECTS,
+    WORKER_EFFECTS,
+    COEFFICIENTS,
+    PARAMETERS,
+    OBSERVATIONS,
+    RESIDUALS,
+)
+def akm(
+    job: Job,
+    data: Data,
+    *,
+    worker: Worker = "worker",
+    firm: Firm = "firm",
+    period: Period = "period",
+    outcome: Outcome = "outcome",
+    controls: Annotated[
+        Sequence[str], Help("Numeric columns or expressions, fitted jointly with the effects.")
+    ] = (),
+    fixed_effects: Annotated[
+        Sequence[str], Help("Categorical columns or expressions, such as the year.")
+    ] = (),
+    weights: Annotated[
+        str | None, Help("A column or expression, such as hours, that weights fit and moments.")
+    ] = None,
+    sample: Annotated[
+        Literal["leave_out", "connected"],
+        Help("The set of firms. The connected set is larger, but has no leave-out correction."),
+    ] = "leave_out",
+    moves_across_gaps: Annotated[
+        bool,
+        Help(
+            "Whether a change of firm counts when periods are missing in between. If not, careers "
+            "are cut there, and each worker keeps the longest part."
+        ),
+    ] = True,
+    unit: Annotated[
+        Literal["match", "spell", "observation"],
+        Help("What is left out at a time. Errors may be correlated within a unit, not across."),
+    ] = "match",
+    weighting: Annotated[
+        Literal["person_year", "event"],
+        Help("Whether each row counts once, or each move and each stayer."),
+    ] = "person_year",
+    stayers: Annotated[
+        Literal["within_match", "firm_mean"],
+        Help("Whether a stayer's error variance comes from their own rows or their firm's movers."),
+    ] = "within_match",
+    leverages: Annotated[
+        Literal["auto", "exact", "approximate"],
+        Help("How the corrections are computed. auto is exact where that is about as quick."),
+    ] = "auto",
+    draws: Annotated[
+        int | None,
+        Help(
+            "The number of random draws, rounded up to a multiple of 8. By default, enough for an "
+            "mc_error of 0.1% of var_firm, up to 4,096.",
+            minimum=8,
+            maximum=1_000_000,
+        ),
+    ] = None,
+    seed: Seed = 0,
+    name: Name = "akm",
+    con: Connection = None,
+) -> Result:
+    """Estimate worker and firm effects, and split the variance of the outcome between them.
+
+    Reports the plug-in decomposition, which is biased when few workers move, and the
+    homoskedastic and leave-out corrections of it.
+    """
+    if leverages == "exact" and draws is not None:
+        raise TwowayError(f"draws is {draws}, but exact leverages use none. Leave one of them out.")
+    job.start_loading_kernels()
+    source = open_source(job, data)
+    fields = read_fields(
+        job,
+        source,
+        worker=worker,
+        firm=firm,
+        period=period,
+        outcome=outcome,
+        weights=weights,
+        controls=controls,
+        fixed_effects=fixed_effects,
+    )
+    load_records(job, source, fields)
+    records = Records(job, fields)
+    records.clean()
+    if not moves_across_gaps:
+        records.cut_at_moves_across_gaps()
+    if weighting == "event":
+        records.number_spells("weighting='event'")
+        records.weight_by_event()
+    elif unit == "spell":
+        records.number_spells("unit='spell'")
+
+    # Importing the kernels takes most of a second, which `--help` should not wait for.
+    from .akm_fit import Settings, fit_sample
+
+    settings = Settings(
+        controls, fixed_effects, sample, unit, weighting, stayers, leverages, draws, seed
+    )
+    fitted = fit_sample(job, records, settings)
+    steps = [(step, rule, *counts) for step, (rule, counts) in enumerate(records.steps, 1)]
+    tables = {
+        "decomposition": DECOMPOSITION.of_rows(fitted.decomposition),
+        "sample": SAMPLE.of_rows(steps),
+        "coefficients": COEFFICIENTS.of_rows([(*row, None) for row in fitted.coefficients]),
+        "parameters": PARAMETERS.of_rows([(*row, None) for row in fitted.parameters.items()]),
+        **fitted.queries,
+    }
+    residuals = View(lambda stored: render("akm/effects.residuals", **stored))
+    return Result({**tables, "residuals": residuals}, records.counts)

@@ -1,0 +1,143 @@
+"""The part of `akm` between cleaned records and result tables: reduce, estimate, load back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import TwowayError
+from ..job import Job
+from ..sample.controls import subtract_controls
+from ..sample.network import fetch_movers, fetch_network, name_sample, select_sample
+from ..sample.records import Records
+from ..sql import Sql, aliased, identifier, joined
+from ..udfs.akm.corrections import Conventions
+from ..udfs.akm.design import Stayers, firm_solver
+from ..udfs.akm.effects import Effects
+from ..udfs.akm.estimator import MAX_DRAWS, TARGET, Accuracy, AkmFit, estimate
+from ..udfs.decomposition import Row, decomposition_rows
+from ..udfs.graph.pruning import Subset
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `akm` that act after the records are clean."""
+
+    controls: Sequence[str]
+    fixed_effects: Sequence[str]
+    sample: str
+    unit: str
+    weighting: str
+    stayers: str
+    leverages: str
+    draws: int | None
+    seed: int
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The small results as rows, and the large ones as queries on scratch tables."""
+
+    decomposition: list[Row]
+    coefficients: list[tuple[str, float | None]]
+    parameters: dict[str, float | None]
+    queries: dict[str, Sql]
+
+
+def fit_sample(job: Job, records: Records, settings: Settings) -> Fitted:
+    gateway = job.gateway
+    network = fetch_network(job, records, settings.unit)
+    subset = select_sample(job, records, network, settings.sample)
+    movers = network.movers.restrict(subset)
+    del network
+    job.progress.show("fitting the effects")
+    solver = firm_solver(movers, records.counts.firms)
+
+    coefficients = []
+    if settings.controls or settings.fixed_effects:
+        coefficients = subtract_controls(
+            job, records, solver, settings.controls, settings.fixed_effects
+        )
+        # The records are now the sample, so its firms and movers are numbered as in the solver.
+        movers, _ = fetch_movers(job, records, settings.unit)
+        subset = Subset(subset.firms[subset.firms], subset.movers[subset.movers])
+        name_sample(job, subset, fewest_rows=1)
+
+    conventions = Conventions(
+        leave_out=settings.sample == "leave_out",
+        equal_variances=settings.weighting == "event",
+        stayers_like_movers=settings.stayers == "firm_mean",
+        stayers_have_units=settings.unit == "observation",
+    )
+    stayers = Stayers(**gateway.arrays("akm/effects.stayer_sums", **vars(conventions)))
+    accuracy = Accuracy(settings.leverages, settings.draws, settings.seed)
+    fit = estimate(movers, stayers, solver, conventions, accuracy, job.threads, job.progress.show)
+
+    var_outcome = fit.effects.var_units
+    # Event weights describe units, whose outcomes are means. Person-years are rows.
+    if settings.weighting == "person_year" or settings.unit == "observation":
+        var_outcome += (movers.within.sum() + stayers.within.sum()) / fit.effects.firm_size.sum()
+    if not var_outcome > 1e-14 * records.spread**2:
+        raise TwowayError(
+            "The outcome does not vary in the estimation sample once any controls are taken out, "
+            "so there is no variance to split. Check that no control repeats the outcome."
+        )
+    rows = [
+        row
+        for method, components in fit.methods.items()
+        for row in decomposition_rows(method, float(var_outcome), components)
+    ]
+    _warn(job, fit, rows)
+    parameters = {"draws": fit.draws, "max_leverage": fit.max_leverage}
+    return Fitted(rows, coefficients, parameters, _queries(job, records, subset, fit.effects))
+
+
+def _queries(job: Job, records: Records, subset: Subset, effects: Effects) -> dict[str, Sql]:
+    gateway = job.gateway
+    for kind, kept, values in (
+        ("firm", subset.firms, effects.firm),
+        ("mover", subset.movers, effects.mover),
+    ):
+        numbers = np.flatnonzero(kept).astype(np.int32)
+        gateway.load(f"{kind}_values", {f"{kind}_number": numbers, "effect": values})
+    gateway.table("firm_effects", "akm/effects.firm_effects")
+    gateway.table("worker_effects", "akm/effects.worker_effects")
+    gateway.drop("careers")
+
+    absent = {"period": Sql("CAST(NULL AS INTEGER)"), "controls": 0.0, "weight": 1.0}
+    columns = joined(
+        identifier(name) if name in records.columns else aliased(absent[name], name)
+        for name in ("worker", "firm", "period", "outcome", "controls", "weight")
+    )
+    return {
+        "firm_effects": gateway.sql("gateway.select_all", relation=gateway.names["firm_effects"]),
+        "worker_effects": gateway.sql(
+            "gateway.select_all", relation=gateway.names["worker_effects"]
+        ),
+        "observations": gateway.sql("akm/effects.observations", columns=columns),
+    }
+
+
+def _warn(job: Job, fit: AkmFit, rows: Sequence[Row]) -> None:
+    if "homoskedastic" not in fit.methods:
+        job.warn(
+            "The connected firms form a tree, so the model fits every unit exactly and no "
+            "correction can be estimated. The plug-in estimates are likely to be badly biased."
+        )
+    for row in rows:
+        if row.estimate is None or row.share is None:
+            if row.estimate is not None and abs(row.estimate) > 1 + 1e-9:
+                job.warn(
+                    f"The {row.method} {row.component} is {row.estimate:.3g}, outside -1 to 1. "
+                    "The data say little about it: too few workers move."
+                )
+        elif row.component.startswith("var_") and row.share < -1e-12:
+            job.warn(
+                f"The {row.method} {row.component} is negative ({row.estimate:.3g}), and is "
+                "reported as it is. The true value is near zero, or too few workers move."
+            )
+    if fit.short_of_target:
+        job.warn(
+            f"After {MAX_DRAWS:,} draws, mc_error is still above {TARGET:.1%} of var_firm. Set "
+            "draws higher, or leverages='exact'."
+        )

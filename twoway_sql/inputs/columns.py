@@ -1,0 +1,74 @@
+"""An option that names a column or gives an expression, as checked SQL."""
+
+import re
+
+from ..errors import TwowayError, suggest
+from ..gateway import Gateway
+from ..sql import Sql, aliased, identifier
+from .sources import Source
+
+_NUMBERS = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BOOLEAN")
+_TEXT = re.compile(r'VARCHAR|ENUM\(.*\)|"?NULL"?', re.DOTALL)
+
+
+def find_column(source: Source, text: str) -> str | None:
+    """The column of this name. Letter case matters only where it tells two apart."""
+    if text in source.columns:
+        return text
+    return next((name for name in source.columns if name.lower() == text.lower()), None)
+
+
+class Columns:
+    """Reads options against the columns of one source."""
+
+    def __init__(self, gateway: Gateway, source: Source) -> None:
+        self._gateway, self._source = gateway, source
+
+    def value(self, option: str, text: str) -> Sql:
+        """A column or expression of any type."""
+        return self._typed(option, text)[0]
+
+    def number(self, option: str, text: str) -> Sql:
+        """A column or expression as a DOUBLE."""
+        value, type = self._typed(option, text)
+        if _NUMBERS.fullmatch(type):
+            return Sql(f"CAST({value} AS DOUBLE)")
+        if _TEXT.fullmatch(type):
+            label = f"{option} {text!r}"
+            return self._gateway.sql("inputs/sources.text_as_number", value=value, label=label)
+        raise TwowayError(
+            f"{option} must be a number, but {text!r} has the type {type}. Give a numeric column, "
+            "or an expression that converts this one."
+        )
+
+    def _typed(self, option: str, text: str) -> tuple[Sql, str]:
+        source = self._source
+        if (name := find_column(source, text)) is not None:
+            return identifier(name), source.columns[name]
+
+        from .expressions import parse_expression
+
+        def unknown(name: str) -> TwowayError:
+            hint = suggest(name, source.columns, "columns")
+            return TwowayError(f"{option}: there is no column {name!r} in {source.label}. {hint}")
+
+        if re.fullmatch(r"\w+", text) and not text.isdigit():
+            raise unknown(text)
+        try:
+            value, names = parse_expression(text)
+        except ValueError as error:
+            raise TwowayError(
+                f"{option}: {text!r} is neither a column of {source.label} nor one SQL expression "
+                f"on a row ({error}). {suggest(text, source.columns, 'columns')}"
+            ) from None
+        for name in names:
+            if find_column(source, name) is None:
+                raise unknown(name)
+        query = self._gateway.sql(
+            "inputs/sources.select", columns=aliased(value, "value"), relation=source.relation
+        )
+        try:
+            return value, self._gateway.columns(Sql(f"({query})"))["value"]
+        except TwowayError as error:
+            reason = str(error.__cause__).split("\n\nLINE ")[0]
+            raise TwowayError(f"{option}: correct the expression {text!r}. {reason}") from error

@@ -1,0 +1,82 @@
+"""The `data` argument, in any of its forms, as something that a query can select from."""
+
+import os
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import duckdb
+
+from ..errors import TwowayError, suggest
+from ..job import Job
+from ..results.fit import Fit
+from ..results.store import fold
+from ..sql import Sql, identifier
+from .files import EXTENSIONS, open_file
+
+# Text that ends so is a path, and any other text is a table's name. The SQL macros use it too.
+FILE_PATTERN = rf"(?i)\.({'|'.join(EXTENSIONS)})$|[/\\][^/\\]*\*[^/\\]*$"
+
+_PART = r'"(?:[^"]|"")+"|\w+'
+
+
+@dataclass(frozen=True)
+class Source:
+    """A relation for a FROM clause, its column types by name, and what to call it in messages."""
+
+    relation: Sql
+    columns: dict[str, str]
+    label: str
+
+
+def open_source(job: Job, data: Any) -> Source:
+    """The relation may be a stream, so read its rows only once."""
+    job.progress.show("reading the data")
+    if isinstance(data, Fit):
+        label, relation = f"the fit {data.name!r}", _in_memory(job, data[data.tables[0]])
+    elif isinstance(data, os.PathLike) or (isinstance(data, str) and re.search(FILE_PATTERN, data)):
+        label = os.fsdecode(data)
+        relation = open_file(job, label)
+    elif isinstance(data, str):
+        label, relation = data, _table(job, data)
+    else:
+        kind = type(data)
+        label = f"a {kind.__module__.split('.')[0].lstrip('_')} {kind.__name__}"
+        relation = _in_memory(job, data)
+    job.source = label
+    return Source(relation, job.gateway.columns(relation), label)
+
+
+def _table(job: Job, name: str) -> Sql:
+    """Look the name up first: DuckDB would otherwise try Python variables and files."""
+    parts = [name]
+    if re.fullmatch(rf"({_PART})(\.({_PART})){{0,2}}", name, re.ASCII):
+        parts = [
+            part[1:-1].replace('""', '"') if part[0] == '"' else part
+            for part in re.findall(_PART, name)
+        ]
+    tables = job.gateway.run("inputs/sources.tables")
+    if any(fold(table) == fold(parts[-1]) for (table,) in tables):
+        return identifier(*parts)
+    if os.path.exists(name):
+        remedy = f"To read it as a file, give it one of the endings {', '.join(EXTENSIONS)}."
+    elif tables:
+        remedy = suggest(parts[-1], [table for (table,) in tables], "tables")
+    else:
+        remedy = "The database is empty: name the one that holds it with con= or --db."
+    raise TwowayError(f"There is no table or view named {name!r}. {remedy}")
+
+
+def _in_memory(job: Job, data: Any) -> Sql:
+    if type(data).__name__ == "LazyFrame":
+        data = data.collect()
+    try:
+        return Sql(job.close_at_end(job.gateway.backend.expose(data)))
+    except duckdb.Error as error:
+        if isinstance(data, duckdb.DuckDBPyRelation):
+            # A relation of another connection can only cross as Arrow.
+            return _in_memory(job, data.to_arrow_table())
+        raise TwowayError(
+            f"data cannot be read from a {type(data).__name__}. Pass a table name, a file path, "
+            "a DuckDB relation, or an Arrow, pandas or Polars table."
+        ) from error

@@ -1,0 +1,73 @@
+"""What one call of a function works with: a gateway, threads, a progress line and warnings."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cached_property
+from importlib import import_module
+from typing import TYPE_CHECKING, TypeVar
+
+from .backend import Backend
+from .errors import TwowayError
+from .gateway import Gateway
+from .progress import Progress
+
+if TYPE_CHECKING:
+    from .udfs.jit import Threads
+
+Value = TypeVar("Value")
+
+
+class Job:
+    """Made by `running`. `source` and `warnings` are stored with the fit."""
+
+    def __init__(
+        self, gateway: Gateway, progress: Progress, pause: Callable[[], None], stack: ExitStack
+    ) -> None:
+        self.gateway, self.progress, self.pause = gateway, progress, pause
+        self.source: str | None = None
+        self.warnings: list[str] = []
+        self._stack = stack
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+
+    def close_at_end(self, context: AbstractContextManager[Value]) -> Value:
+        return self._stack.enter_context(context)
+
+    def start_loading_kernels(self) -> None:
+        """Start numba while DuckDB reads the records: each takes most of a second."""
+        loader = threading.Thread(target=lambda: import_module(".udfs.jit", __package__).start())
+        loader.start()
+        self._stack.callback(loader.join)
+
+    @cached_property
+    def threads(self) -> "Threads":
+        """A pool as large as DuckDB's. Ask for it before the first call of a kernel."""
+        from .udfs.jit import NumericalError, Threads, on_first_compilation
+
+        def translate(kind: object, error: BaseException | None, trace: object) -> None:
+            if isinstance(error, NumericalError):
+                raise TwowayError(str(error)) from error
+
+        self._stack.push(translate)
+        message = "compiling kernels for this machine; later runs skip this (up to 30 s)"
+        self.close_at_end(on_first_compilation(lambda: self.progress.notice(message)))
+        threads = Threads(int(self.gateway.row("gateway.threads")[0]), self.pause)
+        self._stack.callback(threads.close)
+        return threads
+
+
+@contextmanager
+def running(title: str, backend: Backend, pause: Callable[[], None]) -> Iterator[Job]:
+    """A job that leaves no scratch table or thread behind, however it ends."""
+    with ExitStack() as stack:
+        progress = Progress(title)
+        stack.callback(progress.close)
+        try:
+            yield Job(stack.enter_context(Gateway(backend, pause)), progress, pause, stack)
+        except MemoryError as error:
+            raise TwowayError(
+                f"{title} ran out of memory ({error}). Use fewer records or fewer controls, or a "
+                "machine with more memory."
+            ) from error

@@ -1,0 +1,113 @@
+"""Options: how a typed parameter is read as one, how its values are checked, and shared ones."""
+
+import inspect
+import math
+import types
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+import duckdb
+
+from .errors import TwowayError, suggest
+
+
+@dataclass(frozen=True)
+class Help:
+    """What an annotation adds to a type: the option's one description, and its range."""
+
+    text: str
+    minimum: float | None = None
+    maximum: float | None = None
+
+
+Data = Annotated[
+    Any,
+    Help(
+        "A table or view name, or a file path or glob. In Python also a DuckDB relation, or an "
+        "Arrow, pandas or Polars table."
+    ),
+]
+Worker = Annotated[str, Help("The column or SQL expression that identifies the worker.")]
+Firm = Annotated[str, Help("The column or SQL expression that identifies the firm.")]
+Period = Annotated[
+    str | None,
+    Help(
+        "The column or SQL expression that gives the period. If there is no column of the "
+        "default name, or the option is empty, the data have no period."
+    ),
+]
+Outcome = Annotated[str, Help("The column or SQL expression to explain, such as ln(earnings).")]
+Seed = Annotated[int, Help("The seed of all random draws.", minimum=0, maximum=2**63 - 1)]
+Name = Annotated[str, Help("The name to store the results under. It replaces a fit of that name.")]
+Connection = Annotated[
+    duckdb.DuckDBPyConnection | None,
+    Help(
+        "The connection that holds the data and gets the results. By default a new one in memory."
+    ),
+]
+
+_NOUNS = {str: "text", int: "a whole number", float: "a number", bool: "true or false"}
+
+
+@dataclass(frozen=True)
+class Option:
+    """A keyword parameter of a function.
+
+    kind: `str`, `int`, `float` or `bool`; of the items, if `many`.
+    optional: None is a value.
+    choices: the allowed values, if they are a fixed set.
+    """
+
+    name: str
+    help: Help
+    default: Any
+    kind: type
+    many: bool
+    optional: bool
+    choices: tuple[str, ...]
+
+    @classmethod
+    def of(cls, parameter: inspect.Parameter) -> "Option":
+        kind, help = get_args(parameter.annotation)
+        optional = get_origin(kind) in (Union, types.UnionType)
+        kind = get_args(kind)[0] if optional else kind
+        choices = get_args(kind) if get_origin(kind) is Literal else ()
+        many = get_origin(kind) is not None and not choices
+        kind = str if choices else get_args(kind)[0] if many else kind
+        return cls(parameter.name, help, parameter.default, kind, many, optional, choices)
+
+    def check(self, value: Any) -> Any:
+        """The value in its plain Python type, or an error that says what is allowed."""
+        if not self.many:
+            return None if value is None and self.optional else self._check_item(value)
+        if value is None:
+            return self.default
+        if isinstance(value, str) or not hasattr(value, "__iter__"):
+            value = [value]
+        return [self._check_item(item) for item in value]
+
+    def _check_item(self, value: Any) -> Any:
+        if self.choices and (not isinstance(value, str) or value not in self.choices):
+            raise TwowayError(
+                f"{self.name} cannot be {value!r}. {suggest(str(value), self.choices, 'choices')}"
+            )
+        if not self._has_kind(value):
+            raise TwowayError(f"{self.name} takes {_NOUNS[self.kind]}, not {value!r}.")
+        low, high = self.help.minimum, self.help.maximum
+        if low is not None and value < low:
+            raise TwowayError(f"{self.name} is {value!r}, but must be at least {low:,}.")
+        if high is not None and value > high:
+            raise TwowayError(f"{self.name} is {value!r}, but must be at most {high:,}.")
+        # `str.__str__` sheds subclasses, so that nothing passes for checked SQL.
+        return str.__str__(value) if self.kind is str else self.kind(value)
+
+    def _has_kind(self, value: Any) -> bool:
+        if self.kind is str:
+            return isinstance(value, str) and "\0" not in value
+        if self.kind is bool or isinstance(value, bool):
+            return self.kind is bool and value in (True, False)
+        if isinstance(value, Integral):
+            return True
+        number = isinstance(value, Real) and math.isfinite(value)
+        return number and (self.kind is float or value == int(value))

@@ -1,0 +1,1 @@
+"""Result tables: their declarations, their storage and their display."""

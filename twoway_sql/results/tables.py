@@ -1,0 +1,108 @@
+"""How result tables are declared, and the ones that several functions share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..sql import Sql, aliased, joined, literal, render
+
+
+class Column(NamedTuple):
+    """`type` is None where it is the type of the user's own values."""
+
+    name: str
+    type: str | None
+    comment: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """A result table. Those of a fit may lack the columns that its options do not call for."""
+
+    name: str
+    comment: str
+    columns: Sequence[Column]
+
+    def of_rows(self, rows: Sequence[Sequence[Any]]) -> Sql:
+        """A query that gives a few rows from Python, which hold the first columns in order."""
+        width = len(rows[0]) if rows else len(self.columns)
+        return values_query({c.name: c.type or "" for c in self.columns[:width]}, rows)
+
+
+@dataclass(frozen=True)
+class View:
+    """A result that is stored as a query. `query` gets the names of the fit's tables."""
+
+    query: Callable[[Mapping[str, Sql]], Sql]
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a function's body returns: by table name, a query on its scratch tables or a view.
+
+    counts: the rows, workers, firms and movers of the sample that was used.
+    """
+
+    tables: Mapping[str, Sql | View]
+    counts: Sequence[int | None] = (None, None, None, None)
+    converged: bool = True
+
+
+def values_query(types: Mapping[str, str], rows: Sequence[Sequence[Any]]) -> Sql:
+    """A query that gives exactly these rows, with these column names and types."""
+    casts = [
+        aliased(Sql(f"CAST(col{i} AS {type})"), name)
+        for i, (name, type) in enumerate(types.items())
+    ]
+    tuples = [Sql(f"({joined(row)})") for row in rows or [[None] * len(types)]]
+    return render(
+        "store/fits.values", columns=joined(casts), rows=joined(tuples), any=literal(bool(rows))
+    )
+
+
+WORKER = Column("worker", None, "The worker's id, as in the data.")
+FIRM = Column("firm", None, "The firm's id, as in the data.")
+STD_ERROR = Column("std_error", "DOUBLE", "The sampling error; NULL where it is not computed.")
+
+DECOMPOSITION = Table(
+    "decomposition",
+    "The variance of the outcome, split into parts by each method.",
+    [
+        Column("method", "VARCHAR", "The estimator."),
+        Column("component", "VARCHAR", "The variance, covariance or correlation."),
+        Column("estimate", "DOUBLE", "Its estimate; NULL where it is not defined."),
+        Column("share", "DOUBLE", "The fraction of var_outcome, doubled for a covariance."),
+        STD_ERROR,
+        Column("mc_error", "DOUBLE", "The error from random draws alone; NULL if none were made."),
+    ],
+)
+SAMPLE = Table(
+    "sample",
+    "What is left after each sample rule. The last step is the estimation sample.",
+    [
+        Column("step", "INTEGER", "The rule's place in the order, from 1."),
+        Column("rule", "VARCHAR", "The rule."),
+        Column("rows", "BIGINT", "The rows left."),
+        Column("workers", "BIGINT", "The workers left."),
+        Column("firms", "BIGINT", "The firms left."),
+        Column("movers", "BIGINT", "The workers left who have more than one firm."),
+    ],
+)
+COEFFICIENTS = Table(
+    "coefficients",
+    "The coefficients of controls. The first level of each fixed effect is the reference.",
+    [
+        Column("term", "VARCHAR", "The control, or the fixed effect and its level."),
+        Column("estimate", "DOUBLE", "The coefficient; NULL if the term is redundant."),
+        STD_ERROR,
+    ],
+)
+PARAMETERS = Table(
+    "parameters",
+    "Single numbers that describe the fit.",
+    [
+        Column("parameter", "VARCHAR", "The name."),
+        Column("estimate", "DOUBLE", "The value; NULL where it does not apply."),
+        STD_ERROR,
+    ],
+)

@@ -1,0 +1,103 @@
+"""Estimates the controls on the estimation sample, and takes them out of the outcome."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..errors import TwowayError, listing
+from ..job import Job
+from ..sql import Sql, aliased, following, identifier, joined, literal
+from ..udfs.akm.controls import Rows, fit_controls
+from ..udfs.linalg.laplacian import LaplacianSolver
+from .records import Records
+
+MAX_TERMS = 2_000
+# Firms times terms: the sums by firm are one dense array, of 4 GB at this size.
+MAX_FIRM_TERMS = 500_000_000
+
+
+def subtract_controls(
+    job: Job,
+    records: Records,
+    solver: LaplacianSolver,
+    controls: Sequence[str],
+    fixed_effects: Sequence[str],
+) -> list[tuple[str, float | None]]:
+    """Narrow `records` to the sample, add its column `controls`, and return the coefficients."""
+    gateway, firms = job.gateway, records.counts.firms
+    job.progress.show("estimating the controls")
+    gateway.run("sample/records.keep_members")
+    gateway.table("firms", "sample/records.firms")
+    factors = [_Factor(job, i, text) for i, text in enumerate(fixed_effects)]
+    terms = [term for factor in factors for term in factor.terms] + list(controls)
+    _check_size(len(terms), firms, factors)
+    first_terms = np.cumsum([0, *(len(factor.terms) for factor in factors)])
+    indicators = int(first_terms[-1])
+
+    joins = joined((factor.join for factor in factors), "\n")
+    values = [f"control_{i}" for i in range(len(controls))] + ["outcome"]
+    numbers = [
+        aliased(gateway.sql("akm/controls.term", alias=factor.alias, first=first), factor.name)
+        for factor, first in zip(factors, first_terms, strict=False)
+    ]
+
+    def batches() -> Iterator[Rows]:
+        columns = following([*numbers, *map(identifier, values)])
+        for batch in gateway.batches("akm/controls.rows", columns=columns, joins=joins):
+            levels = np.empty((len(batch["firm"]), len(factors)), np.int32)
+            for i, factor in enumerate(factors):
+                levels[:, i] = batch[factor.name]
+            matrix = np.column_stack([batch[name] for name in values])
+            yield Rows(batch["worker"], batch["firm"], batch["weight"], levels, matrix)
+
+    estimates, mean = fit_controls(batches(), indicators, len(controls), firms, solver, job.threads)
+
+    used = np.nan_to_num(estimates).tolist()
+    parts = [
+        gateway.sql("akm/controls.level_effect", alias=factor.alias, effects=[0.0, *used[a:b]])
+        for factor, a, b in zip(factors, first_terms, first_terms[1:], strict=False)
+    ]
+    parts += [Sql(f"{literal(b)} * control_{i}") for i, b in enumerate(used[indicators:])]
+    gateway.view("records", "akm/controls.with_controls", sum=joined(parts, " + "), joins=joins)
+    records.columns.append("controls")
+    records.centre_on(mean)
+    records.summarize()
+
+    coefficients = [
+        (term, None if math.isnan(estimate) else estimate)
+        for term, estimate in zip(terms, estimates.tolist(), strict=True)
+    ]
+    if redundant := [term for term, estimate in coefficients if estimate is None]:
+        job.warn(
+            "Dropped as redundant (collinear with the worker and firm effects and the earlier "
+            f"terms): {listing(redundant, 10)}."
+        )
+    return coefficients
+
+
+class _Factor:
+    """A categorical control: a scratch table of its levels, and a term for each but the first."""
+
+    def __init__(self, job: Job, number: int, text: str) -> None:
+        gateway = job.gateway
+        self.text, self.name = text, f"factor_{number}"
+        self.alias, factor = identifier(f"levels_{number}"), identifier(self.name)
+        gateway.table(self.name, "akm/controls.levels", factor=factor, most=MAX_TERMS + 2)
+        levels = gateway.names[self.name]
+        names = gateway.run("akm/controls.level_names", levels=levels)
+        self.terms = [f"{text}={level}" for (level,) in names[1:]]
+        self.join = gateway.sql(
+            "akm/controls.join_levels", levels=levels, alias=self.alias, factor=factor
+        )
+
+
+def _check_size(terms: int, firms: int, factors: Sequence[_Factor]) -> None:
+    most = min(MAX_TERMS, MAX_FIRM_TERMS // firms)
+    if terms > most:
+        largest = max(factors, key=lambda factor: len(factor.terms), default=None)
+        cause = f"; fixed_effects {largest.text!r} has the most levels" if largest else ""
+        raise TwowayError(
+            f"controls and fixed_effects make more than {most:,} terms, the limit for {firms:,} "
+            f"firms{cause}. Group the levels, or move a numeric column to controls."
+        )

@@ -1,0 +1,114 @@
+"""The network that movers make between firms, and the sample rules that act on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import TwowayError
+from ..job import Job
+from ..sql import Sql, following, identifier
+from ..udfs.akm.design import Movers
+from ..udfs.graph.pruning import Sets, Subset, find_sets
+from ..udfs.jit import Integers
+from .records import Counts, Records
+
+
+@dataclass(frozen=True)
+class Network:
+    """All movers' units, each mover's rows, and by firm the stayers' rows and numbers.
+
+    single_rows: (firms,) the stayers who have one row.
+    """
+
+    movers: Movers
+    mover_rows: Integers
+    stayer_rows: Integers
+    stayers: Integers
+    single_rows: Integers
+
+    def counts(self, subset: Subset, without_single_rows: bool = False) -> Counts:
+        movers = int(subset.movers.sum())
+        single = int(self.single_rows[subset.firms].sum()) if without_single_rows else 0
+        rows = int(self.mover_rows[subset.movers].sum() + self.stayer_rows[subset.firms].sum())
+        workers = movers + int(self.stayers[subset.firms].sum())
+        return Counts(rows - single, workers - single, int(subset.firms.sum()), movers)
+
+    def sets(self, job: Job, prune: bool) -> Sets:
+        job.progress.show("finding the connected firms")
+        return find_sets(
+            self.movers.start,
+            self.movers.firm,
+            self.mover_rows,
+            self.stayer_rows,
+            prune=prune,
+            pause=job.threads.pause,
+        )
+
+
+def fetch_network(job: Job, records: Records, unit: str = "match") -> Network:
+    counts = records.counts
+    if not counts.movers:
+        raise TwowayError(
+            f"There are no movers: each of the {counts.workers:,} workers has one firm, so firm "
+            "effects cannot be told from worker effects. Use more periods, and check that worker "
+            "ids follow people from firm to firm."
+        )
+    movers, rows = fetch_movers(job, records, unit)
+    stayers = job.gateway.arrays("sample/network.stayer_counts")
+    return Network(movers, rows, stayers["rows"], stayers["workers"], stayers["single_rows"])
+
+
+def fetch_movers(job: Job, records: Records, unit: str) -> tuple[Movers, Integers]:
+    """Number the movers, and fetch their units and their numbers of rows."""
+    job.progress.show("collecting the movers")
+    job.gateway.table("movers", "sample/network.movers")
+    if unit == "observation":
+        order = [name for name in records.columns if name not in ("worker", "firm")]
+        step, key = "rows_as_units", following(identifier("record", name) for name in order)
+    else:
+        step, key = "units", Sql(", spell" if unit == "spell" else "")
+    units = job.gateway.arrays(f"sample/network.{step}", unit_key=key)
+    start = np.append(0, np.cumsum(np.bincount(units["mover"])))
+    outcome = units["total"] / units["weight"]
+    within = np.maximum(units["squares"] - outcome * units["total"], 0)
+    movers = Movers(start, units["firm"], units["weight"], outcome, within)
+    return movers, np.add.reduceat(units["rows"], start[:-1], dtype=np.int64)
+
+
+def select_sample(job: Job, records: Records, network: Network, sample: str) -> Subset:
+    """Apply the rules of `sample`, count what they leave, and name the result for later steps."""
+    leave_out = sample == "leave_out"
+    sets = network.sets(job, prune=leave_out)
+    connected = network.counts(sets.connected)
+    records.steps.append(("connected set", connected))
+    if leave_out:
+        if sets.leave_out.firms.sum() < 2:
+            raise _nothing_left(network, sets.connected, connected)
+        records.steps.append(("leave-out set", network.counts(sets.leave_out)))
+        records.steps.append(("two rows or more", network.counts(sets.leave_out, True)))
+    name_sample(job, sets.leave_out, fewest_rows=2 if leave_out else 1)
+    return sets.leave_out
+
+
+def name_sample(job: Job, subset: Subset, fewest_rows: int) -> None:
+    """Define `kept_firms`, `kept_movers`, `members` and `fewest_rows`, which a stayer needs."""
+    gateway = job.gateway
+    gateway.load("kept_firms", {"firm_number": np.flatnonzero(subset.firms).astype(np.int32)})
+    gateway.load("kept_movers", {"mover_number": np.flatnonzero(subset.movers).astype(np.int32)})
+    gateway.names["fewest_rows"] = fewest_rows
+    gateway.view("members", "sample/network.members")
+
+
+def _nothing_left(network: Network, connected: Subset, counts: Counts) -> TwowayError:
+    movers = network.movers.restrict(connected)
+    worker = np.repeat(np.arange(counts.movers), np.diff(movers.start))
+    matches = len(np.unique(worker * counts.firms + movers.firm))
+    if matches == counts.firms + counts.movers - 1:
+        cause = "form a tree: each mover is the only link between two parts of it"
+    else:
+        cause = "depend on single movers: only one firm is left after pruning those"
+    return TwowayError(
+        f"The leave-out set is empty. The {counts.firms:,} connected firms and their "
+        f"{counts.movers:,} movers {cause}. Use more periods or a larger region, or "
+        "sample='connected' for estimates without the leave-out correction."
+    )

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: numba kernels and the estimators made of them. No SQL, no files."""

@@ -1,0 +1,1 @@
+"""The additive model of worker and firm effects."""

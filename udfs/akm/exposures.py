@@ -1,0 +1,173 @@
+"""How much of each unit's error reaches the estimated effects: exactly, or from random draws.
+
+Write L for the Laplacian over firms, d for firm sizes, n for their sum, and x for a unit's firm
+indicator less its worker's mean indicator. An error in the unit moves the firm effects by a
+multiple of L⁺x. Three numbers for each unit say all that the bias corrections need:
+
+    reach  = x'L⁺x                  (the leverage is weight × reach + the unit's share)
+    own    = (L⁺x at the unit's firm) − d'L⁺x / n
+    spread = the size-weighted sum of squares of L⁺x about its mean
+
+A *probe* solves L z = d∘t − d (d't) / n for a loading t by firm. Summed over loadings with
+Σ t t' = diag(1/d), the terms (x'z)², t x'z and (x't)(x'z) are spread, own and reach. One loading
+for each firm makes that exact, and random signs make it unbiased (Hutchinson, 1990).
+
+Leave-out variances divide by one less the leverage, and for that *noise* is better than probes:
+fit Gaussian errors, and compare each unit's squared fitted value with its squared residual.
+The two are independent, so over p draws their ratio has an F distribution, and (p − 2) / p times
+it is unbiased at any p. No estimated leverage can reach 1.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..draws import normal_table, stream_key
+from ..jit import Floats, Threads
+from ..lanes import LANES, new_block
+from ..linalg.laplacian import LaplacianSolver
+from . import passes
+from .design import Movers
+from .effects import TOLERANCE
+
+# Blocks solved between two passes over the units. The first round's are kept for `draw_errors`.
+_ROUND = 8
+_MOVERS_PER_TASK = 2**14
+_NOISE, _PROBE = 0, 1
+
+Report = Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Exposures:
+    """Each field has shape (units,). The module's text defines the first three.
+
+    odds: the firm effects' part of the leverage, divided by one less the leverage.
+    """
+
+    reach: Floats
+    own: Floats
+    spread: Floats
+    odds: Floats
+
+
+class _Draws(NamedTuple):
+    """Eight draws: the keys that make them, and their solutions by firm."""
+
+    noise_key: np.uint64
+    probe_key: np.uint64
+    noise: Floats
+    probe: Floats
+
+
+class ExposureEstimator:
+    """Finds the exposures of one sample, exactly or from a growing number of draws."""
+
+    def __init__(
+        self, movers: Movers, firm_size: Floats, solver: LaplacianSolver, threads: Threads
+    ) -> None:
+        self._movers, self._firm_size = movers, firm_size
+        self._solver, self._threads = solver, threads
+        self._units = (movers.start, movers.firm, movers.share)
+        self._scale = 1 / np.sqrt(firm_size)
+        self._contrasts = passes.contrasts(movers.start, movers.weight)
+        count = len(movers.start) - 1
+        self._tasks = list(pairwise([*range(0, count, _MOVERS_PER_TASK), count]))
+        self.restart(seed=0, tolerance=TOLERANCE)
+
+    def exact(self, report: Report) -> Exposures:
+        """One probe for each firm: time grows with firms times units, but memory does not."""
+        firms = len(self._firm_size)
+        sums = np.zeros((3, len(self._movers.firm)))
+        firsts = range(0, firms, LANES)
+        for done in range(0, len(firsts), _ROUND):
+            report(firsts[done], firms)
+            solved = self._threads.map(self._solve_firms, firsts[done : done + _ROUND])
+            self._threads.map(partial(self._add_exact, solved, sums), self._tasks)
+        reach, own, spread = sums
+        part = self._movers.weight * reach
+        return Exposures(reach, own, spread, _divide(part, 1 - self._movers.share - part))
+
+    def restart(self, seed: int, tolerance: float) -> None:
+        """Forget all draws."""
+        self._seed, self._tolerance, self.draws = seed, tolerance, 0
+        self._kept: list[_Draws] = []
+        # By unit, the sums of fitted², residual², own and spread.
+        self._sums = np.zeros((4, len(self._movers.firm)))
+
+    def approximate(self, draws: int, report: Report) -> Exposures:
+        """Add to the draws made so far until there are `draws`, rounded up to whole blocks."""
+        blocks = range(self.draws // LANES, -(-draws // LANES))
+        for done in range(0, len(blocks), _ROUND):
+            report(self.draws, draws)
+            solved = self._threads.map(self._solve_draws, blocks[done : done + _ROUND])
+            self._threads.map(partial(self._add_draws, solved), self._tasks)
+            self._kept = self._kept or solved
+            self.draws += LANES * len(solved)
+        fitted, residual, own, spread = self._sums
+        odds = _divide(fitted, residual) * (1 - 2 / self.draws)
+        return Exposures(fitted / self.draws, own / self.draws, spread / self.draws, odds)
+
+    def draw_errors(self, exposures: Exposures, slopes: passes.Slopes) -> Floats:
+        """The covariance (6, 6) that the draws give to the sums of `passes.add_errors`.
+
+        Each kept draw's contribution is linearized about the final exposures: the delta method.
+        """
+        moved = slopes.leave_out * exposures.odds * self.draws
+        odds_slopes = (_divide(moved, self._sums[0]), _divide(moved, self._sums[1]))
+
+        def contributions(task: tuple[int, int]) -> Floats:
+            parts = np.zeros((len(self._kept), 6, LANES))
+            for draws, part in zip(self._kept, parts, strict=True):
+                passes.add_errors(
+                    *task, *self._units, *self._random, *draws,
+                    *odds_slopes, exposures.own, exposures.spread, exposures.odds, *slopes, part,
+                )  # fmt: skip
+            return parts
+
+        by_draw = np.sum(self._threads.map(contributions, self._tasks), axis=0)
+        return np.cov(np.hstack(list(by_draw))) / self.draws
+
+    @property
+    def _random(self) -> tuple[Floats, ...]:
+        return self._contrasts, normal_table(), self._scale, passes.SIGNS
+
+    def _solve_firms(self, first: int) -> tuple[Floats, Floats]:
+        firms = np.arange(first, min(first + LANES, len(self._scale)))
+        loading, block = new_block(len(self._scale)), new_block(len(self._scale))
+        loading[firms, firms - first] = self._scale[firms]
+        passes.probe_sums(self._firm_size, loading, block)
+        return loading, self._solver.solve(block, TOLERANCE)
+
+    def _add_exact(
+        self, solved: list[tuple[Floats, Floats]], sums: Floats, task: tuple[int, int]
+    ) -> None:
+        for loading, probe in solved:
+            passes.add_exact(*task, *self._units, loading, probe, sums)
+
+    def _solve_draws(self, number: int) -> _Draws:
+        draws = _Draws(
+            stream_key(self._seed, _NOISE, number),
+            stream_key(self._seed, _PROBE, number),
+            new_block(len(self._scale)),
+            new_block(len(self._scale)),
+        )
+        movers = self._movers
+        passes.random_sums(movers.start, movers.firm, movers.weight, *self._random, *draws)
+        passes.probe_sums(self._firm_size, draws.probe, draws.probe)
+        self._solver.solve(draws.noise, self._tolerance)
+        self._solver.solve(draws.probe, self._tolerance)
+        return draws
+
+    def _add_draws(self, solved: list[_Draws], task: tuple[int, int]) -> None:
+        for draws in solved:
+            passes.add_draws(*task, *self._units, *self._random, *draws, self._sums)
+
+
+def _divide(top: Floats, bottom: Floats) -> Floats:
+    """Zero for a unit that the model fits perfectly, which only the connected set has."""
+    return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)

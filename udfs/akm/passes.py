@@ -1,0 +1,178 @@
+"""The passes over the movers' units that make probes and noise, and read their solutions.
+
+`exposures` says what is computed and why. A pass that takes `first` and `last` visits those
+movers only, and writes to no other mover's units, so threads can share its output.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..draws import normals, random_bits
+from ..jit import Floats, Integers, helper, kernel
+from ..lanes import LANES, Lanes, load, store, total, zeros
+
+# Row k holds the bits of k as signs.
+SIGNS = 1.0 - 2.0 * (np.arange(2**LANES)[:, None] >> np.arange(LANES) & 1)
+
+
+class Slopes(NamedTuple):
+    """Coefficients, each of shape (units,), of the six sums whose random error is wanted.
+
+    With S = leave_out × (1 + odds), the sums are those of S × spread, S × own, S × level,
+    pattern × spread, tilt × own and tilt × reach.
+    """
+
+    leave_out: Floats
+    level: Floats
+    pattern: Floats
+    tilt: Floats
+
+
+@kernel
+def contrasts(start: Integers, weight: Floats) -> Floats:
+    """Helmert contrasts (units, 2): what a unit's draw adds to it, and takes from earlier units.
+
+    They turn k − 1 normals into errors of variance 1 / weight, less their worker's mean.
+    """
+    result = np.zeros((len(weight), 2))
+    for mover in range(len(start) - 1):
+        earlier = weight[start[mover]]
+        for unit in range(start[mover] + 1, start[mover + 1]):
+            norm = (1 / earlier + 1 / weight[unit]) ** -0.5
+            result[unit, 0], result[unit, 1] = norm / weight[unit], norm / earlier
+            earlier += weight[unit]
+    return result
+
+
+@helper
+def _error(
+    unit: int, begin: int, carried: Lanes, contrast: Floats, table: Floats, key: np.uint64
+) -> tuple[Lanes, Lanes]:
+    """A unit's demeaned error, and what is carried to the unit before it. Go backwards."""
+    if unit == begin:
+        return carried, carried
+    draw = normals(key, unit, table)
+    return carried + draw * contrast[unit, 0], carried - draw * contrast[unit, 1]
+
+
+@helper
+def _loading(firm: int, scale: Floats, signs: Floats, key: np.uint64) -> Lanes:
+    return load(signs, random_bits(key, firm) >> np.uint64(64 - LANES)) * scale[firm]
+
+
+@helper
+def _worker_mean(block: Floats, begin: int, end: int, firm: Integers, share: Floats) -> Lanes:
+    mean = zeros()
+    for unit in range(begin, end):
+        mean += load(block, firm[unit]) * share[unit]
+    return mean
+
+
+@kernel
+def probe_sums(firm_size: Floats, loading: Floats, block: Floats) -> None:
+    """Write the right-hand sides of probes with these loadings to `block`, which may be them."""
+    mean, size = zeros(), 0.0
+    for firm in range(len(firm_size)):
+        mean += load(loading, firm) * firm_size[firm]
+        size += firm_size[firm]
+    mean = mean * (1 / size)
+    for firm in range(len(firm_size)):
+        store(block, firm, (load(loading, firm) - mean) * firm_size[firm])
+
+
+@kernel
+def random_sums(
+    start: Integers, firm: Integers, weight: Floats,
+    contrast: Floats, table: Floats, scale: Floats, signs: Floats,
+    noise_key: np.uint64, probe_key: np.uint64, noise: Floats, loading: Floats,
+) -> None:  # fmt: skip
+    """Add the right-hand sides of Gaussian errors to `noise`, and draw random loadings."""
+    for mover in range(len(start) - 1):
+        begin, carried = start[mover], zeros()
+        for unit in range(start[mover + 1] - 1, begin - 1, -1):
+            error, carried = _error(unit, begin, carried, contrast, table, noise_key)
+            store(noise, firm[unit], load(noise, firm[unit]) + error * weight[unit])
+    for number in range(len(scale)):
+        store(loading, number, _loading(number, scale, signs, probe_key))
+
+
+@kernel
+def add_exact(
+    first: int, last: int, start: Integers, firm: Integers, share: Floats,
+    loading: Floats, probe: Floats, sums: Floats,
+) -> None:  # fmt: skip
+    """Add a block of probes' terms of reach, own and spread to the rows of `sums`."""
+    for mover in range(first, last):
+        begin, end = start[mover], start[mover + 1]
+        mean_probe = _worker_mean(probe, begin, end, firm, share)
+        mean_loading = _worker_mean(loading, begin, end, firm, share)
+        for unit in range(begin, end):
+            response, own = load(probe, firm[unit]) - mean_probe, load(loading, firm[unit])
+            sums[0, unit] += total(response * (own - mean_loading))
+            sums[1, unit] += total(response * own)
+            sums[2, unit] += total(response * response)
+
+
+@kernel
+def add_draws(
+    first: int, last: int, start: Integers, firm: Integers, share: Floats,
+    contrast: Floats, table: Floats, scale: Floats, signs: Floats,
+    noise_key: np.uint64, probe_key: np.uint64, noise: Floats, probe: Floats,
+    sums: Floats,
+) -> None:  # fmt: skip
+    """Add a block of draws' fitted², residual², own and spread to the rows of `sums`."""
+    for mover in range(first, last):
+        begin, end, carried = start[mover], start[mover + 1], zeros()
+        mean_noise = _worker_mean(noise, begin, end, firm, share)
+        mean_probe = _worker_mean(probe, begin, end, firm, share)
+        for unit in range(end - 1, begin - 1, -1):
+            error, carried = _error(unit, begin, carried, contrast, table, noise_key)
+            fitted = load(noise, firm[unit]) - mean_noise
+            response = load(probe, firm[unit]) - mean_probe
+            sums[0, unit] += total(fitted * fitted)
+            sums[1, unit] += total((error - fitted) * (error - fitted))
+            sums[2, unit] += total(response * _loading(firm[unit], scale, signs, probe_key))
+            sums[3, unit] += total(response * response)
+
+
+@kernel
+def add_errors(
+    first: int, last: int, start: Integers, firm: Integers, share: Floats,
+    contrast: Floats, table: Floats, scale: Floats, signs: Floats,
+    noise_key: np.uint64, probe_key: np.uint64, noise: Floats, probe: Floats,
+    per_fitted: Floats, per_residual: Floats, mean_own: Floats, mean_spread: Floats, odds: Floats,
+    leave_out: Floats, level: Floats, pattern: Floats, tilt: Floats,
+    sums: Floats,
+) -> None:  # fmt: skip
+    """Write each draw's contribution to the six sums of `Slopes` to the rows of `sums`.
+
+    S rises by `per_fitted` with a squared fitted value, and falls by `per_residual` with a
+    squared residual.
+    """
+    s_spread = s_own = s_level = pattern_spread = tilt_own = tilt_reach = zeros()
+    for mover in range(first, last):
+        begin, end, carried = start[mover], start[mover + 1], zeros()
+        mean_noise = _worker_mean(noise, begin, end, firm, share)
+        mean_probe = _worker_mean(probe, begin, end, firm, share)
+        for unit in range(end - 1, begin - 1, -1):
+            error, carried = _error(unit, begin, carried, contrast, table, noise_key)
+            fitted = load(noise, firm[unit]) - mean_noise
+            response = load(probe, firm[unit]) - mean_probe
+            reach, residual = fitted * fitted, error - fitted
+            spread = response * response
+            own = response * _loading(firm[unit], scale, signs, probe_key)
+            change = reach * per_fitted[unit] - residual * residual * per_residual[unit]
+            variance = leave_out[unit] * (1 + odds[unit])
+            s_spread += change * mean_spread[unit] + spread * variance
+            s_own += change * mean_own[unit] + own * variance
+            s_level += change * level[unit]
+            pattern_spread += spread * pattern[unit]
+            tilt_own += own * tilt[unit]
+            tilt_reach += reach * tilt[unit]
+    store(sums, 0, s_spread)
+    store(sums, 1, s_own)
+    store(sums, 2, s_level)
+    store(sums, 3, pattern_spread)
+    store(sums, 4, tilt_own)
+    store(sums, 5, tilt_reach)

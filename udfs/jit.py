@@ -1,0 +1,91 @@
+"""How kernels are compiled, and how they are spread over threads."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event, registry
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+
+class NumericalError(ArithmeticError):
+    """A computation cannot reach its stated accuracy. The message is written for users."""
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, without the GIL, and keep the machine code on disk.
+
+    numba caches beside the source or, where that is read-only, in the user's cache folder.
+    Where neither can be written it refuses to cache, and each process compiles for itself.
+    """
+    try:
+        compiled = numba.njit(function, nogil=True, error_model="numpy", cache=True)
+    except RuntimeError:
+        compiled = numba.njit(function, nogil=True, error_model="numpy")
+    return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """A function that only kernels call. It is cached as a part of them."""
+    compiled = numba.njit(
+        function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+    )
+    return cast(Function, compiled)
+
+
+def start() -> None:
+    """Do the imports that numba otherwise leaves to the first call of a kernel."""
+    with numba.core.compiler_lock.global_compiler_lock:
+        registry.cpu_target.target_context.refresh()
+
+
+def on_first_compilation(announce: Callable[[], None]) -> AbstractContextManager[Any]:
+    """A context that calls `announce` once, if a kernel is not found on disk."""
+
+    class Listener(event.Listener):
+        announced = False
+
+        def on_start(self, compilation: Any) -> None:
+            ours = compilation.data["dispatcher"].py_func.__module__.startswith(__package__)
+            if ours and not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, compilation: Any) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Listener())
+
+
+class Threads:
+    """A pool that runs short kernel calls, and returns their results in order.
+
+    Kernels are not `parallel=True`: that can abort the process when two fits run at once, and
+    it holds off Ctrl-C. Callers cut their work into pieces that do not depend on the size of
+    the pool, so results do not either. `pause` is called between pieces, and may raise.
+    """
+
+    def __init__(self, count: int = 1, pause: Callable[[], None] = lambda: None) -> None:
+        self._pool = ThreadPoolExecutor(count, thread_name_prefix="twoway")
+        self.pause = pause
+
+    def map(self, function: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
+        results = []
+        for result in self._pool.map(function, items):
+            results.append(result)
+            self.pause()
+        return results
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""Linear systems in a graph Laplacian."""
