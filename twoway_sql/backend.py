@@ -1,7 +1,7 @@
 """The three things that the gateway needs from a database, and a DuckDB connection doing them."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Protocol
 from uuid import uuid4
 
@@ -31,15 +31,21 @@ class Backend(Protocol):
 class ConnectionBackend:
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self.connection = connection
+        self._reader: Any = None
 
     def execute(self, statement: str) -> list[tuple[Any, ...]]:
+        if self._reader is not None:
+            # An error can leave a stream half read, and DuckDB 2 runs nothing beside one.
+            self._reader.close()
+            self._reader = None
         with self._interruptible():
             return self.connection.execute(statement).fetchall()
 
     def stream(self, query: str) -> Iterator["pa.RecordBatch"]:
         with self._interruptible():
             try:
-                yield from self.connection.sql(query).to_arrow_reader(BATCH_ROWS)
+                self._reader = self.connection.sql(query).to_arrow_reader(BATCH_ROWS)
+                yield from self._reader
             except OSError as error:
                 # Arrow's stream interface keeps nothing of DuckDB's error but its text.
                 raise duckdb.Error(str(error)) from None
@@ -51,10 +57,9 @@ class ConnectionBackend:
         try:
             yield identifier(name)
         finally:
-            try:
+            # This fails in an aborted transaction, which takes the view with it.
+            with suppress(duckdb.Error):
                 self.connection.unregister(name)
-            except duckdb.Error:
-                pass  # An aborted transaction takes the view with it.
 
     @contextmanager
     def _interruptible(self) -> Iterator[None]:

@@ -19,7 +19,7 @@ from .declare import FUNCTIONS, Function
 from .errors import TwowayError
 from .gateway import Gateway
 from .inputs.sources import FILE_PATTERN
-from .interrupts import forwarded_interrupt
+from .interrupts import forwarded_interrupt, listen
 from .results.store import Store
 from .sql import Sql, identifier, joined, literal, render
 
@@ -33,6 +33,7 @@ def install(con: duckdb.DuckDBPyConnection, gateway: Gateway) -> None:
     udf = f"__twoway_call_{uuid4().hex[:12]}"
     call = _udf(weakref.ref(con))
     _CALLABLES.append(call)
+    listen()
     for function in FUNCTIONS.values():
         name = f"{udf}_{function.name}"
         returns = duckdb.sqltype(f"STRUCT(error VARCHAR, rows {row_type(function)}[])")

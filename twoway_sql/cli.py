@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import gc
 import json
 import logging
 import os
@@ -37,6 +38,16 @@ class _Parser(argparse.ArgumentParser):
             hint = suggest(unknown[0].split("=")[0], flags, "options")
             self.error(f"unrecognized argument {unknown[0]!r}. {hint}")
         return arguments, unknown
+
+
+def run() -> NoReturn:
+    """The program `twoway-sql`."""
+    # numba makes many long-lived objects. Sweeping them as they load, and again at exit, would
+    # take a tenth of a typical run.
+    gc.set_threshold(500_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -126,7 +137,7 @@ def _print_fit(fit: Fit, format: str) -> None:
         print(fit)
         return
     table = fit[fit.tables[0]]
-    rows = iter(table.fetchone, None)
+    rows = table.fetchall()
     if format == "json":
         json.dump(
             [dict(zip(table.columns, row, strict=True)) for row in rows], sys.stdout, indent=1

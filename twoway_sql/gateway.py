@@ -53,6 +53,10 @@ class Gateway:
         """A step's text, to be a part of another step."""
         return render(step, **{**self.names, **values})
 
+    def all_of(self, name: str) -> Sql:
+        """A query that gives the rows of a scratch table."""
+        return render("gateway.select_all", relation=self.names[name])
+
     def run(self, step: str, /, **values: Any) -> list[tuple[Any, ...]]:
         """Run a step, and return its rows."""
         return self._execute(step, self.sql(step, **values))

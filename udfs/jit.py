@@ -1,7 +1,7 @@
 """How kernels are compiled, and how they are spread over threads."""
 
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
@@ -39,7 +39,12 @@ def kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """A function that only kernels call. It is cached as a part of them."""
     compiled = numba.njit(
-        function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+        function,
+        error_model="numpy",
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        _nrt=False,
     )
     return cast(Function, compiled)
 
@@ -86,6 +91,10 @@ class Threads:
             results.append(result)
             self.pause()
         return results
+
+    def start(self, function: Callable[[], Output]) -> "Future[Output]":
+        """Begin a task beside those of the next `map`."""
+        return self._pool.submit(function)
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from .jit import Floats
+from .jit import Floats, Integers, helper
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -88,6 +89,19 @@ def _store(typing_context: Any, block: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def _prefetch(typing_context: Any, block: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _row_pointer(context, builder, signature, arguments)
+        pointer = builder.bitcast(pointer, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        read, keep, data = _INDEX(0), _INDEX(3), _INDEX(1)
+        builder.call(function, [pointer, read, keep, data])
+
+    return (types.void(block, row), generate) if _is_block(block) else None
+
+
+@intrinsic
 def _zeros(typing_context: Any) -> Any:
     return _lanes(), lambda *_: ir.Constant(_VECTOR, [0.0] * LANES)
 
@@ -148,3 +162,12 @@ store: Callable[[Floats, Any, Lanes], None] = _store
 zeros: Callable[[], Lanes] = _zeros
 pack: Callable[[tuple[float, ...]], Lanes] = _pack
 total: Callable[[Lanes], float] = _total
+
+
+@helper
+def look_ahead(block: Floats, rows: Integers, position: Any) -> None:
+    """Start to fetch the row that a walk along `rows` will need a little after `position`.
+
+    The processor cannot do it, because it cannot predict where each short inner loop ends.
+    """
+    _prefetch(block, rows[min(np.uint64(position) + np.uint64(24), np.uint64(len(rows) - 1))])

@@ -14,12 +14,12 @@ JOIN {{levels}} AS {{alias}} ON {{alias}}.level = {{factor}};
 CASE WHEN {{alias}}.level_number = 0 THEN -1 ELSE {{alias}}.level_number + {{first}} - 1 END;
 
 -- name: rows
-SELECT career.rowid AS worker, firm_number AS firm, CAST({{weight}} AS DOUBLE) AS weight {{columns}}
-FROM {{records}} AS record
-JOIN (SELECT rowid, worker FROM {{careers}}) AS career USING (worker)
-JOIN {{firms}} USING (firm)
-{{joins}}
-ORDER BY 1;
+-- The hash only has to tell each worker from the next, whatever the type of the ids.
+SELECT
+    hash(worker) AS career, firm_number AS firm, CAST({{weight}} AS DOUBLE) AS weight
+    {{columns}}
+FROM {{records}} AS record JOIN {{firms}} USING (firm) {{joins}}
+ORDER BY worker;
 
 -- name: level_effect
 list_extract({{effects}}, {{alias}}.level_number + 1);

@@ -67,6 +67,6 @@ SELECT
     controls,
     outcome - controls - workers.effect - firms.effect AS residual,
     weight
-FROM {{observations}}
+FROM (SELECT * {{rest}} FROM {{observations}})
 JOIN {{worker_effects}} AS workers USING (worker)
 JOIN {{firm_effects}} AS firms USING (firm);

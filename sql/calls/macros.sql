@@ -24,9 +24,7 @@ FROM __twoway_reply;
 
 -- name: fingerprint
 -- Of the rows and the column names. A sum, because equal rows would cancel in an XOR.
-SELECT concat(count(*), ':', sum(hash(__twoway_row)), ':', any_value(
-    (SELECT list(column_name) FROM (DESCRIBE FROM query({{> calls/macros.source_query}})))
-))
+SELECT concat(count(*), ':', sum(hash(__twoway_row)), ':', min(typeof(__twoway_row)))
 FROM query({{> calls/macros.source_query}}) AS __twoway_row;
 
 -- name: source_query

@@ -7,13 +7,14 @@ SELECT * FROM (SELECT {{columns}} FROM {{relation}}) ORDER BY 1;
 
 -- name: census
 SELECT
+    (SELECT count(*) FROM {{records}}),
     count(*),
-    count(*) FILTER (NOT ({{usable}})),
-    avg(outcome) FILTER ({{usable}}),
-    min(outcome) FILTER ({{usable}}),
-    max(outcome) FILTER ({{usable}}),
+    avg(outcome),
+    min(outcome),
+    max(outcome),
     count(*) FILTER ({{weight}} < 0)
-FROM {{records}};
+FROM {{records}}
+WHERE {{usable}};
 
 -- name: failures
 SELECT {{counts}} FROM {{records}};

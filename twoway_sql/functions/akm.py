@@ -18,10 +18,8 @@ from ..results.tables import (
     Column,
     Result,
     Table,
-    View,
 )
 from ..sample.records import Records, load_records, read_fields
-from ..sql import render
 
 _PERIOD = Column("period", None, "The period, as in the data; NULL if they have none.")
 _OUTCOME = Column("outcome", "DOUBLE", "The outcome, before controls are taken out.")
@@ -40,7 +38,7 @@ WORKER_EFFECTS = Table(
 )
 OBSERVATIONS = Table(
     "observations",
-    "The rows of the estimation sample.",
+    "The rows of the estimation sample, with a period, controls and a weight if it has them.",
     [WORKER, FIRM, _PERIOD, _OUTCOME, _CONTROLS, _WEIGHT],
 )
 RESIDUALS = Table(
@@ -173,5 +171,4 @@ def akm(
         "parameters": PARAMETERS.of_rows([(*row, None) for row in fitted.parameters.items()]),
         **fitted.queries,
     }
-    residuals = View(lambda stored: render("akm/effects.residuals", **stored))
-    return Result({**tables, "residuals": residuals}, records.counts)
+    return Result(tables, records.counts)

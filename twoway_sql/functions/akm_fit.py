@@ -7,16 +7,19 @@ import numpy as np
 
 from ..errors import TwowayError
 from ..job import Job
+from ..results.tables import View
 from ..sample.controls import subtract_controls
 from ..sample.network import fetch_movers, fetch_network, name_sample, select_sample
 from ..sample.records import Records
-from ..sql import Sql, aliased, identifier, joined
+from ..sql import Sql, aliased, following, identifier, joined, render
 from ..udfs.akm.corrections import Conventions
 from ..udfs.akm.design import Stayers, firm_solver
 from ..udfs.akm.effects import Effects
 from ..udfs.akm.estimator import MAX_DRAWS, TARGET, Accuracy, AkmFit, estimate
 from ..udfs.decomposition import Row, decomposition_rows
 from ..udfs.graph.pruning import Subset
+
+_OBSERVED = ("worker", "firm", "period", "outcome", "controls", "weight")
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Fitted:
     decomposition: list[Row]
     coefficients: list[tuple[str, float | None]]
     parameters: dict[str, float | None]
-    queries: dict[str, Sql]
+    queries: dict[str, Sql | View]
 
 
 def fit_sample(job: Job, records: Records, settings: Settings) -> Fitted:
@@ -76,7 +79,7 @@ def fit_sample(job: Job, records: Records, settings: Settings) -> Fitted:
     var_outcome = fit.effects.var_units
     # Event weights describe units, whose outcomes are means. Person-years are rows.
     if settings.weighting == "person_year" or settings.unit == "observation":
-        var_outcome += (movers.within.sum() + stayers.within.sum()) / fit.effects.firm_size.sum()
+        var_outcome += (movers.within.sum() + stayers.within.sum()) / fit.effects.size
     if not var_outcome > 1e-14 * records.spread**2:
         raise TwowayError(
             "The outcome does not vary in the estimation sample once any controls are taken out, "
@@ -92,7 +95,7 @@ def fit_sample(job: Job, records: Records, settings: Settings) -> Fitted:
     return Fitted(rows, coefficients, parameters, _queries(job, records, subset, fit.effects))
 
 
-def _queries(job: Job, records: Records, subset: Subset, effects: Effects) -> dict[str, Sql]:
+def _queries(job: Job, records: Records, subset: Subset, effects: Effects) -> dict[str, Sql | View]:
     gateway = job.gateway
     for kind, kept, values in (
         ("firm", subset.firms, effects.firm),
@@ -104,17 +107,15 @@ def _queries(job: Job, records: Records, subset: Subset, effects: Effects) -> di
     gateway.table("worker_effects", "akm/effects.worker_effects")
     gateway.drop("careers")
 
+    columns = joined(identifier(name) for name in _OBSERVED if name in records.columns)
+    # Columns that would be constant are not stored: the view supplies them.
     absent = {"period": Sql("CAST(NULL AS INTEGER)"), "controls": 0.0, "weight": 1.0}
-    columns = joined(
-        identifier(name) if name in records.columns else aliased(absent[name], name)
-        for name in ("worker", "firm", "period", "outcome", "controls", "weight")
-    )
+    rest = following(aliased(v, name) for name, v in absent.items() if name not in records.columns)
     return {
-        "firm_effects": gateway.sql("gateway.select_all", relation=gateway.names["firm_effects"]),
-        "worker_effects": gateway.sql(
-            "gateway.select_all", relation=gateway.names["worker_effects"]
-        ),
+        "firm_effects": gateway.all_of("firm_effects"),
+        "worker_effects": gateway.all_of("worker_effects"),
         "observations": gateway.sql("akm/effects.observations", columns=columns),
+        "residuals": View(lambda stored: render("akm/effects.residuals", rest=rest, **stored)),
     }
 
 

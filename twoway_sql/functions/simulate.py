@@ -99,7 +99,7 @@ def simulate(
     job.gateway.load("panel", columns)
     truth = decomposition_rows("simulate", float(panel.outcome.var()), panel.truth())
     tables = {
-        "panel": job.gateway.sql("gateway.select_all", relation=job.gateway.names["panel"]),
+        "panel": job.gateway.all_of("panel"),
         "decomposition": DECOMPOSITION.of_rows(truth),
     }
     movers = int((panel.firm != panel.firm[:, :1]).any(axis=1).sum())

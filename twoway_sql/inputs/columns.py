@@ -25,8 +25,9 @@ class Columns:
         self._gateway, self._source = gateway, source
 
     def value(self, option: str, text: str) -> Sql:
-        """A column or expression of any type."""
-        return self._typed(option, text)[0]
+        """A column or expression of any type. Text loses its collation: `a` is not `A`."""
+        value, type = self._typed(option, text)
+        return Sql(f"decode(encode({value}))") if type == "VARCHAR" else value
 
     def number(self, option: str, text: str) -> Sql:
         """A column or expression as a DOUBLE."""

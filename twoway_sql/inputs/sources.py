@@ -72,7 +72,7 @@ def _in_memory(job: Job, data: Any) -> Sql:
         data = data.collect()
     try:
         return Sql(job.close_at_end(job.gateway.backend.expose(data)))
-    except duckdb.Error as error:
+    except (duckdb.Error, TypeError) as error:
         if isinstance(data, duckdb.DuckDBPyRelation):
             # A relation of another connection can only cross as Arrow.
             return _in_memory(job, data.to_arrow_table())

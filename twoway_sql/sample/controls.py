@@ -49,7 +49,7 @@ def subtract_controls(
             for i, factor in enumerate(factors):
                 levels[:, i] = batch[factor.name]
             matrix = np.column_stack([batch[name] for name in values])
-            yield Rows(batch["worker"], batch["firm"], batch["weight"], levels, matrix)
+            yield Rows(batch["career"], batch["firm"], batch["weight"], levels, matrix)
 
     estimates, mean = fit_controls(batches(), indicators, len(controls), firms, solver, job.threads)
 
@@ -62,7 +62,7 @@ def subtract_controls(
     gateway.view("records", "akm/controls.with_controls", sum=joined(parts, " + "), joins=joins)
     records.columns.append("controls")
     records.centre_on(mean)
-    records.summarize()
+    records.sum_careers()
 
     coefficients = [
         (term, None if math.isnan(estimate) else estimate)

@@ -95,7 +95,7 @@ class Records:
         self._job.progress.show("applying the sample rules")
         checks = {name: self._check(name) for name in self._fields}
         usable = joined(checks.values(), " AND ")
-        rows, unusable, centre, low, high, negative = gateway.row(
+        rows, usable_rows, centre, low, high, negative = gateway.row(
             "sample/records.census", usable=usable
         )
         if negative:
@@ -103,7 +103,8 @@ class Records:
                 f"{self._fields['weight'].label} is negative in {negative:,} rows. Correct them, "
                 "or make them NULL to leave them out."
             )
-        if unusable == rows:
+        unusable = rows - usable_rows
+        if not usable_rows:
             raise self._no_rows(rows, checks)
         self._check_range(low, high)
         self.spread = high - low
@@ -135,7 +136,7 @@ class Records:
         self._gateway.table("records", "sample/records.with_event_weights", kept=self._kept())
         self.columns.append("weight")
         self._name_weight()
-        self.summarize()
+        self.sum_careers()
 
     def centre_on(self, centre: float) -> None:
         net = "(outcome - controls - {})" if "controls" in self.columns else "(outcome - {})"
@@ -143,6 +144,11 @@ class Records:
 
     def summarize(self, find_repeats: bool = False) -> Counts:
         """Rebuild `careers` and `firms` from the rows as they now are."""
+        self.sum_careers(find_repeats)
+        self._gateway.table("firms", "sample/records.firms")
+        return Counts(*self._gateway.row("sample/records.counts"))
+
+    def sum_careers(self, find_repeats: bool = False) -> None:
         gateway = self._gateway
         gateway.drop("careers")
         repeats, join_bits = Sql("false"), Sql("")
@@ -151,8 +157,6 @@ class Records:
             repeats = gateway.sql("sample/records.repeats")
             join_bits = gateway.sql("sample/records.join_bits")
         gateway.table("careers", "sample/records.careers", repeats=repeats, join_bits=join_bits)
-        gateway.table("firms", "sample/records.firms")
-        return Counts(*gateway.row("sample/records.counts"))
 
     def place_periods(self, needed_by: str) -> None:
         """Make the scratch table `calendar`."""

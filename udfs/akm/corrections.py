@@ -57,9 +57,9 @@ class Corrector:
     def __init__(
         self, movers: Movers, stayers: Stayers, effects: Effects, conventions: Conventions
     ) -> None:
-        self._movers, self._stayers, self._effects = movers, stayers, effects
+        self._movers, self._stayers, self.effects = movers, stayers, effects
         self._conventions = conventions
-        self._size = size = effects.firm_size.sum()
+        self._size = size = effects.size
         weight = movers.weight
 
         # Weight times relative variance. Its mean multiplies sums that are known exactly: those
@@ -94,7 +94,7 @@ class Corrector:
 
     def _homoskedastic(self, exposures: Exposures) -> Correction:
         """Andrews, Gill, Schank and Upward (2008)."""
-        movers, stayers, effects, size = self._movers, self._stayers, self._effects, self._size
+        movers, stayers, effects, size = self._movers, self._stayers, self.effects, self._size
         pattern, tilt = self.slopes.pattern, self.slopes.tilt
         known = self._load.mean() * (len(effects.firm) - 1)
         explained = inner(self._load, movers.share) + known + inner(tilt, exposures.reach)
@@ -131,4 +131,4 @@ class Corrector:
         return self._subtract(np.array([firm / size, shared / size, fitted]), slope)
 
     def _subtract(self, sums: Floats, slope: Floats) -> Correction:
-        return Correction(self._effects.plug_in - _TO_COMPONENTS @ sums, -_TO_COMPONENTS @ slope)
+        return Correction(self.effects.plug_in - _TO_COMPONENTS @ sums, -_TO_COMPONENTS @ slope)

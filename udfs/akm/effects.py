@@ -9,14 +9,14 @@ from ..lanes import new_block
 from ..linalg.laplacian import LaplacianSolver
 from .design import Movers, Stayers
 
-TOLERANCE = 1e-11
+TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
 class Effects:
     """A fitted model.
 
-    firm_size: (firms,) the weight of all the firm's rows.
+    size: the weight of all rows.
     firm: (firms,) firm effects, with weighted mean zero.
     mover: (movers,) the movers' worker effects.
     residual: (units,) of the movers' units.
@@ -25,7 +25,7 @@ class Effects:
     plug_in: (3,) var_firm, cov_worker_firm and var_worker.
     """
 
-    firm_size: Floats
+    size: float
     firm: Floats
     mover: Floats
     residual: Floats
@@ -39,11 +39,16 @@ def inner(left: Floats, right: Floats) -> float:
     return float(np.einsum("i,i", left, right))
 
 
-def fit_effects(movers: Movers, stayers: Stayers, solver: LaplacianSolver) -> Effects:
+def firm_sizes(movers: Movers, stayers: Stayers) -> Floats:
+    """(firms,) the weight of all the firm's rows."""
+    return stayers.weight + np.bincount(movers.firm, movers.weight, len(stayers.weight))
+
+
+def fit_effects(
+    movers: Movers, stayers: Stayers, firm_size: Floats, solver: LaplacianSolver
+) -> Effects:
     """Fit outcomes that are roughly centred, so that their sums of squares keep their digits."""
-    firms = len(stayers.weight)
-    firm_size = stayers.weight + np.bincount(movers.firm, movers.weight, firms)
-    size = firm_size.sum()
+    firms, size = len(firm_size), firm_size.sum()
 
     demeaned = movers.outcome - movers.spread(movers.mean(movers.outcome))
     block = new_block(firms)
@@ -68,4 +73,4 @@ def fit_effects(movers: Movers, stayers: Stayers, solver: LaplacianSolver) -> Ef
         ]
     )
     squares = inner(movers.weight * movers.outcome, movers.outcome) + stayers.squares.sum()
-    return Effects(firm_size, firm, mover, net - worker, mean, squares / size - mean**2, plug_in)
+    return Effects(size, firm, mover, net - worker, mean, squares / size - mean**2, plug_in)

@@ -13,10 +13,10 @@ from ..lanes import LANES
 from ..linalg.laplacian import LaplacianSolver
 from .corrections import Conventions, Corrector
 from .design import Movers, Stayers
-from .effects import Effects, fit_effects
+from .effects import Effects, firm_sizes, fit_effects
 from .exposures import ExposureEstimator, Exposures
 
-FIRST_DRAWS = 64
+FIRST_DRAWS = 32
 MAX_DRAWS = 4096
 # The largest mc_error that `auto` accepts, as a fraction of var_firm.
 TARGET = 1e-3
@@ -68,17 +68,22 @@ def estimate(
     report: Report = lambda step, done, total: None,
 ) -> AkmFit:
     """Fit the model on a connected set of firms, and correct its variance components."""
-    effects = fit_effects(movers, stayers, solver)
-    corrector = Corrector(movers, stayers, effects, conventions)
-    estimator = ExposureEstimator(movers, effects.firm_size, solver, threads)
+    firm_size = firm_sizes(movers, stayers)
+    firms = len(firm_size)
 
-    firms = len(effects.firm)
+    def prepare() -> Corrector:
+        effects = fit_effects(movers, stayers, firm_size, solver)
+        return Corrector(movers, stayers, effects, conventions)
+
+    # Exposures do not involve the outcome, so the effects are fitted while they are found.
+    preparing = threads.start(prepare)
+    estimator = ExposureEstimator(movers, firm_size, solver, threads)
+
     may_be_exact = accuracy.leverages == "auto" and accuracy.draws is None
-    quick = firms <= FIRST_DRAWS or firms * (len(movers.firm) + solver.size) <= _QUICK_EXACT
+    quick = firms <= 2 * FIRST_DRAWS or firms * (len(movers.firm) + solver.size) <= _QUICK_EXACT
     exact = accuracy.leverages == "exact" or (may_be_exact and quick)
 
-    wanted, needed = accuracy.draws or FIRST_DRAWS, 0
-    tight = False
+    wanted, needed, tight = accuracy.draws or FIRST_DRAWS, 0, False
     estimator.restart(accuracy.seed, _LOOSE)
     while not exact:
         exposures = estimator.approximate(wanted, partial(report, "random draws"))
@@ -86,6 +91,7 @@ def estimate(
             tight = True
             estimator.restart(accuracy.seed, _TIGHT)
             continue
+        corrector = preparing.result()
         errors = estimator.draw_errors(exposures, corrector.slopes)
         corrected = {
             method: Components(found.estimate, found.slope @ errors @ found.slope.T)
@@ -103,8 +109,9 @@ def estimate(
         exposures = estimator.exact(partial(report, "exact leverages"))
         corrected = {
             method: Components(found.estimate)
-            for method, found in corrector.correct(exposures).items()
+            for method, found in preparing.result().correct(exposures).items()
         }
+    effects = preparing.result().effects
     return AkmFit(
         effects,
         {"plug_in": Components(effects.plug_in), **corrected},

@@ -34,7 +34,7 @@ from . import passes
 from .design import Movers
 from .effects import TOLERANCE
 
-# Blocks solved between two passes over the units. The first round's are kept for `draw_errors`.
+# Blocks solved between two passes over the units. As many are kept for `draw_errors`.
 _ROUND = 8
 _MOVERS_PER_TASK = 2**14
 _NOISE, _PROBE = 0, 1
@@ -106,7 +106,7 @@ class ExposureEstimator:
             report(self.draws, draws)
             solved = self._threads.map(self._solve_draws, blocks[done : done + _ROUND])
             self._threads.map(partial(self._add_draws, solved), self._tasks)
-            self._kept = self._kept or solved
+            self._kept = (self._kept + solved)[:_ROUND]
             self.draws += LANES * len(solved)
         fitted, residual, own, spread = self._sums
         odds = _divide(fitted, residual) * (1 - 2 / self.draws)

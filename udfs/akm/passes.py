@@ -10,7 +10,7 @@ import numpy as np
 
 from ..draws import normals, random_bits
 from ..jit import Floats, Integers, helper, kernel
-from ..lanes import LANES, Lanes, load, store, total, zeros
+from ..lanes import LANES, Lanes, load, look_ahead, store, total, zeros
 
 # Row k holds the bits of k as signs.
 SIGNS = 1.0 - 2.0 * (np.arange(2**LANES)[:, None] >> np.arange(LANES) & 1)
@@ -39,7 +39,7 @@ def contrasts(start: Integers, weight: Floats) -> Floats:
     for mover in range(len(start) - 1):
         earlier = weight[start[mover]]
         for unit in range(start[mover] + 1, start[mover + 1]):
-            norm = (1 / earlier + 1 / weight[unit]) ** -0.5
+            norm = np.sqrt(earlier / (earlier + weight[unit]) * weight[unit])
             result[unit, 0], result[unit, 1] = norm / weight[unit], norm / earlier
             earlier += weight[unit]
     return result
@@ -65,6 +65,7 @@ def _loading(firm: int, scale: Floats, signs: Floats, key: np.uint64) -> Lanes:
 def _worker_mean(block: Floats, begin: int, end: int, firm: Integers, share: Floats) -> Lanes:
     mean = zeros()
     for unit in range(begin, end):
+        look_ahead(block, firm, unit)
         mean += load(block, firm[unit]) * share[unit]
     return mean
 
@@ -92,6 +93,7 @@ def random_sums(
         begin, carried = start[mover], zeros()
         for unit in range(start[mover + 1] - 1, begin - 1, -1):
             error, carried = _error(unit, begin, carried, contrast, table, noise_key)
+            look_ahead(noise, firm, unit)
             store(noise, firm[unit], load(noise, firm[unit]) + error * weight[unit])
     for number in range(len(scale)):
         store(loading, number, _loading(number, scale, signs, probe_key))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..jit import Integers, Mask, kernel
+from ..jit import Integers, Mask, helper, kernel
 
 
 @dataclass(frozen=True)
@@ -40,19 +40,70 @@ def find_sets(
     more rows wins (`mover_rows` by mover, `stayer_rows` by firm), then the one with the first
     firm. Without `prune`, the leave-out set is left equal to the connected set.
     """
-    firms, movers = len(stayer_rows), len(mover_rows)
-    offsets, neighbours = _bipartite_graph(start, firm, firms)
-    rows = np.concatenate([stayer_rows, mover_rows]).astype(np.int64)
-    alive = np.ones(firms + movers, np.bool_)
-    cut = _keep_largest(offsets, neighbours, firms, rows, alive)
-    connected = Subset(alive[:firms].copy(), alive[firms:].copy())
-    rounds = 0
+    group = _safe_groups(start, firm, len(stayer_rows))
+    groups = int(group.max()) + 1
+    home, counts = group[firm[start[:-1]]], np.diff(start)
+    # A mover whose firms are all in one group shares its fate, and is left out of the graph.
+    outside = np.logical_or.reduceat(group[firm] != np.repeat(home, counts), start[:-1])
+    offsets, neighbours = _bipartite_graph(
+        np.append(0, np.cumsum(counts[outside])), group[firm[np.repeat(outside, counts)]], groups
+    )
+    group_rows = np.bincount(group, stayer_rows) + np.bincount(home, mover_rows * ~outside, groups)
+    rows = np.concatenate([group_rows, mover_rows[outside]]).astype(np.int64)
+    sizes, alive = np.bincount(group), np.ones(len(rows), np.bool_)
+
+    def subset() -> Subset:
+        movers = alive[home]
+        movers[outside] = alive[groups:]
+        return Subset(alive[group], movers)
+
+    cut = _keep_largest(offsets, neighbours, sizes, rows, alive)
+    connected, rounds = subset(), 0
     while prune and cut.any():
         pause()
-        alive &= ~cut
-        cut = _keep_largest(offsets, neighbours, firms, rows, alive)
+        alive[cut] = False
+        cut = _keep_largest(offsets, neighbours, sizes, rows, alive)
         rounds += 1
-    return Sets(connected, Subset(alive[:firms], alive[firms:]), rounds)
+    return Sets(connected, subset(), rounds)
+
+
+@helper
+def _join(parent: Integers, first: int, second: int) -> bool:
+    """Merge two trees of a union-find forest under the smaller root, if they are two."""
+    while parent[first] != parent[second]:
+        if parent[first] < parent[second]:
+            first, second = second, first
+        above, parent[first] = parent[first], parent[second]
+        if above == first:
+            return True
+        first = above
+    return False
+
+
+@kernel
+def _safe_groups(start: Integers, firm: Integers, firms: int) -> Integers:
+    """Number, by their first firm, groups of firms that no pruning can separate.
+
+    Movers between exactly two firms are dealt into a spanning forest, and those left over into a
+    second one. Firms joined in the second are joined in both, by different movers, and none of
+    those movers can ever be a cut. Merging them leaves a far smaller graph to search.
+    """
+    first, second = np.arange(firms, dtype=np.int32), np.arange(firms, dtype=np.int32)
+    for mover in range(len(start) - 1):
+        origin, destination = firm[start[mover]], firm[start[mover + 1] - 1]
+        two_firms = True
+        for link in range(start[mover] + 1, start[mover + 1] - 1):
+            two_firms &= firm[link] == origin or firm[link] == destination
+        if two_firms and not _join(first, origin, destination):
+            _join(second, origin, destination)
+    group, groups = np.empty(firms, np.int32), 0
+    for number in range(firms):
+        if second[number] == number:
+            group[number] = groups
+            groups += 1
+        else:
+            group[number] = group[second[number]]
+    return group
 
 
 @kernel
@@ -77,14 +128,14 @@ def _bipartite_graph(start: Integers, firm: Integers, firms: int) -> tuple[Integ
 
 @kernel
 def _keep_largest(
-    offsets: Integers, neighbours: Integers, firms: int, rows: Integers, alive: Mask
+    offsets: Integers, neighbours: Integers, sizes: Integers, rows: Integers, alive: Mask
 ) -> Mask:
     """Narrow `alive` to its largest component, and return the cut workers of that component.
 
     One depth-first search (Hopcroft and Tarjan, 1973) finds both. It keeps its own stack, so a
-    long chain of firms needs no recursion.
+    long chain of firms needs no recursion. The first nodes stand for `sizes` firms each.
     """
-    nodes = len(alive)
+    nodes, firms = len(alive), len(sizes)
     unseen, removed = 0, nodes + 1
     visit = np.empty(nodes, np.int32)
     for node in range(nodes):
@@ -100,7 +151,7 @@ def _keep_largest(
             continue
         clock += 1
         visit[root] = clock
-        depth, firm_count, row_count = 0, 1, rows[root]
+        depth, firm_count, row_count = 0, sizes[root], rows[root]
         path[0], lowest[0], resume[0] = root, clock, offsets[root]
         while depth >= 0:
             node, link, low = path[depth], resume[depth], lowest[depth]
@@ -115,7 +166,7 @@ def _keep_largest(
                 depth += 1
                 visit[child] = clock
                 path[depth], lowest[depth], resume[depth] = child, clock, offsets[child]
-                firm_count += child < firms
+                firm_count += sizes[child] if child < firms else 0
                 row_count += rows[child]
                 continue
             depth -= 1

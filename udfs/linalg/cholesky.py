@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..draws import uniform
 from ..jit import Floats, Integers, helper, kernel
-from ..lanes import load, store, zeros
+from ..lanes import load, look_ahead, store, zeros
 
 # The factor only steers the iteration, so its randomness is not the user's to seed.
 _KEY = np.uint64(0x243F6A8885A308D3)
@@ -42,7 +42,8 @@ def factorize(start: Integers, neighbour: Integers, weight: Floats) -> Factor:
         )
         if _eliminate(start, neighbour, rounded, *factor):
             factor.inverse_pivot[:] /= weight.max()
-            return factor
+            filled = factor.start[-1]
+            return factor._replace(later=factor.later[:filled], share=factor.share[:filled])
         capacity *= 2
 
 
@@ -158,6 +159,7 @@ def precondition(
         value = load(block, node)
         product += value * value * inverse_pivot[node]
         for k in range(np.uint64(start[node]), np.uint64(start[node + 1])):
+            look_ahead(block, later, k)
             store(block, later[k], load(block, later[k]) + value * share[k])
     for node in range(nodes - 1, -1, -1):
         value = load(block, node) * inverse_pivot[node]

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 
 from ..jit import Floats, Integers, NumericalError, kernel
-from ..lanes import LANES, load, new_block, store, zeros
+from ..lanes import LANES, load, look_ahead, new_block, store, zeros
 from .cholesky import factorize, precondition
 
 MAX_ITERATIONS = 1000
@@ -136,6 +136,7 @@ def _turn_and_multiply(
         own, flow = load(direction, node), zeros()
         # Differences first: on a long chain, neighbours' values are large and nearly equal.
         for link in range(np.uint64(start[node]), np.uint64(start[node + 1])):
+            look_ahead(direction, neighbour, link)
             flow += (own - load(direction, neighbour[link])) * weight[link]
         store(work, node, flow)
         product += own * flow
