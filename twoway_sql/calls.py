@@ -36,7 +36,7 @@ def install(con: duckdb.DuckDBPyConnection, gateway: Gateway) -> None:
     listen()
     for function in FUNCTIONS.values():
         name = f"{udf}_{function.name}"
-        returns = duckdb.sqltype(f"STRUCT(error VARCHAR, rows {row_type(function)}[])")
+        returns = duckdb.sqltype(reply_type(function))
         con.create_function(name, call, ["VARCHAR"], returns, type="arrow", side_effects=True)  # type: ignore[call-overload]
         gateway.run("calls/macros.create", **macro_parts(function), udf=identifier(name))
 
@@ -44,6 +44,11 @@ def install(con: duckdb.DuckDBPyConnection, gateway: Gateway) -> None:
 def row_type(function: Function) -> Sql:
     columns = [Sql(f"{identifier(c.name)} {c.type}") for c in function.tables[0].columns]
     return Sql(f"STRUCT({joined(columns)})")
+
+
+def reply_type(function: Function) -> Sql:
+    """What a macro's UDF returns, here and in the shell."""
+    return Sql(f"STRUCT(error VARCHAR, rows {row_type(function)}[])")
 
 
 def macro_parts(function: Function) -> dict[str, Any]:
@@ -61,6 +66,20 @@ def macro_parts(function: Function) -> dict[str, Any]:
         "options": joined(Sql(f"{name} := {name}") for name in names),
         "file_pattern": FILE_PATTERN,
     }
+
+
+def reply_query(backend: Backend, request: str, pause: Callable[[], None]) -> Sql:
+    """Answer a request, and return a query for the UDF's value: the main table or an error."""
+    function = FUNCTIONS[json.loads(request)["function"]]
+    try:
+        table = answer(backend, request, pause)
+        return render("calls/macros.success", table=table, type=row_type(function))
+    except (TwowayError, KeyboardInterrupt) as error:
+        return failure_query(function, str(error) or "Interrupted.")
+
+
+def failure_query(function: Function, message: str) -> Sql:
+    return render("calls/macros.failure", message=message, type=row_type(function))
 
 
 def answer(backend: Backend, request: str, pause: Callable[[], None]) -> Sql:
@@ -108,14 +127,8 @@ def _udf(owner: "weakref.ref[duckdb.DuckDBPyConnection]") -> Callable[[Any], Any
     def reply(request: str) -> Any:
         con = owner()
         assert con is not None, "only the connection that owns the macros can call them"
-        function = FUNCTIONS[json.loads(request)["function"]]
         with con.cursor() as cursor, forwarded_interrupt(cursor.interrupt) as pause:
-            try:
-                table = answer(ConnectionBackend(cursor), request, pause)
-                query = render("calls/macros.success", table=table, type=row_type(function))
-            except (TwowayError, KeyboardInterrupt) as error:
-                message = str(error) or "Interrupted."
-                query = render("calls/macros.failure", message=message, type=row_type(function))
+            query = reply_query(ConnectionBackend(cursor), request, pause)
             return cursor.sql(query).to_arrow_table()[0].combine_chunks()
 
     return call
