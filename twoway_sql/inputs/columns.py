@@ -27,6 +27,10 @@ class Columns:
     def value(self, option: str, text: str) -> Sql:
         """A column or expression of any type. Text loses its collation: `a` is not `A`."""
         value, type = self._typed(option, text)
+        written = self._source.notes.as_written.get(find_column(self._source, text) or "")
+        if written is not None and option != "period":
+            # As ids or categories, a text file's 1.10 and 1.1 are two values.
+            value, type = identifier(written), "VARCHAR"
         return Sql(f"decode(encode({value}))") if type == "VARCHAR" else value
 
     def number(self, option: str, text: str) -> Sql:
@@ -34,6 +38,8 @@ class Columns:
         value, type = self._typed(option, text)
         if _NUMBERS.fullmatch(type):
             return Sql(f"CAST({value} AS DOUBLE)")
+        if why := self._source.notes.not_a_number.get(find_column(self._source, text) or ""):
+            raise TwowayError(f"{option}: {why()}")
         if _TEXT.fullmatch(type):
             label = f"{option} {text!r}"
             return self._gateway.sql("inputs/sources.text_as_number", value=value, label=label)
@@ -45,15 +51,16 @@ class Columns:
     def _typed(self, option: str, text: str) -> tuple[Sql, str]:
         source = self._source
         if (name := find_column(source, text)) is not None:
+            self._check_ids(option, [name])
             return identifier(name), source.columns[name]
 
         from .expressions import parse_expression
 
         def unknown(name: str) -> TwowayError:
-            hint = suggest(name, source.columns, "columns")
+            hint = source.notes.why_absent(name) + suggest(name, source.columns, "columns")
             return TwowayError(f"{option}: there is no column {name!r} in {source.label}. {hint}")
 
-        if re.fullmatch(r"\w+", text) and not text.isdigit():
+        if (re.fullmatch(r"\w+", text) and not text.isdigit()) or text in source.notes.left_out:
             raise unknown(text)
         try:
             value, names = parse_expression(text)
@@ -65,6 +72,8 @@ class Columns:
         for name in names:
             if find_column(source, name) is None:
                 raise unknown(name)
+        read = [find_column(source, name) or name for name in dict.fromkeys(names)]
+        self._check_ids(option, read)
         query = self._gateway.sql(
             "inputs/sources.select", columns=aliased(value, "value"), relation=source.relation
         )
@@ -72,4 +81,11 @@ class Columns:
             return value, self._gateway.columns(Sql(f"({query})"))["value"]
         except TwowayError as error:
             reason = str(error.__cause__).split("\n\nLINE ")[0]
+            causes = [why() for name, why in source.notes.not_a_number.items() if name in read]
+            reason = "\n".join([*causes, reason])
             raise TwowayError(f"{option}: correct the expression {text!r}. {reason}") from error
+
+    def _check_ids(self, option: str, names: list[str]) -> None:
+        for name in names:
+            if option in ("worker", "firm") and (check := self._source.notes.check_id.get(name)):
+                check()

@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import duckdb
@@ -12,6 +12,7 @@ from ..job import Job
 from ..results.fit import Fit
 from ..results.store import fold
 from ..sql import Sql, identifier
+from .file_notes import FileNotes
 from .files import EXTENSIONS, open_file
 
 # Text that ends so is a path, and any other text is a table's name. The SQL macros use it too.
@@ -27,16 +28,19 @@ class Source:
     relation: Sql
     columns: dict[str, str]
     label: str
+    notes: FileNotes = field(default_factory=FileNotes)
 
 
 def open_source(job: Job, data: Any) -> Source:
     """The relation may be a stream, so read its rows only once."""
     job.progress.show("reading the data")
+    notes = FileNotes()
     if isinstance(data, Fit):
         label, relation = f"the fit {data.name!r}", _in_memory(job, data[data.tables[0]])
     elif isinstance(data, os.PathLike) or (isinstance(data, str) and re.search(FILE_PATTERN, data)):
         label = os.fsdecode(data)
-        relation = open_file(job, label)
+        relation = file = open_file(job, label)
+        notes = file.notes
     elif isinstance(data, str):
         label, relation = data, _table(job, data)
     else:
@@ -44,7 +48,9 @@ def open_source(job: Job, data: Any) -> Source:
         label = f"a {kind.__module__.split('.')[0].lstrip('_')} {kind.__name__}"
         relation = _in_memory(job, data)
     job.source = label
-    return Source(relation, job.gateway.columns(relation), label)
+    hidden = notes.as_written.values()
+    columns = {n: type for n, type in job.gateway.columns(relation).items() if n not in hidden}
+    return Source(relation, columns, label, notes)
 
 
 def _table(job: Job, name: str) -> Sql:
