@@ -15,7 +15,7 @@ PROCESSOR = {"x86_64": "amd64", "aarch64": "arm64", "arm64": "arm64"}.get(platfo
 
 def footer() -> bytes:
     """What DuckDB reads from the end of an extension: eight fields, then an empty signature."""
-    fields = ["", "", "", "C_STRUCT", "v1", "v1.2.0", f"{SYSTEM}_{PROCESSOR}", "4"]
+    fields = ["", "", "", "C_STRUCT", "v1", "v1.5.6", f"{SYSTEM}_{PROCESSOR}", "4"]
     return b"".join(field.encode().ljust(32, b"\0") for field in fields) + bytes(256)
 
 

@@ -9,7 +9,7 @@ SET allow_unsigned_extensions = false;
 
 -- name: anchor
 -- The extension closes its own connection when DuckDB frees this, at the end of the session.
-PREPARE __twoway_anchor AS FROM __twoway_anchor();
+PREPARE __twoway_anchor AS SELECT __twoway_anchor();
 
 -- name: calls
 SELECT {{columns}};
@@ -19,19 +19,21 @@ CAST(NULL AS {{type}}) AS {{name}};
 
 -- name: reset
 -- Gives the statements that clear the worker's session. A worker that is stopped cannot do that.
-SELECT concat(
-    'RESET search_path;',
-    string_agg(format('DROP {} temp.main."{}";', kind, replace(name, '"', '""')), '')
-)
-FROM (
-    SELECT 'VIEW' AS kind, view_name AS name
-    FROM duckdb_views()
-    WHERE database_name = 'temp' AND NOT internal
-    UNION ALL
-    SELECT 'TABLE', table_name
-    FROM duckdb_tables()
-    WHERE database_name = 'temp'
-);
+SELECT 'RESET search_path'
+UNION ALL
+SELECT format('DROP VIEW temp.main."{}"', replace(view_name, '"', '""'))
+FROM duckdb_views()
+WHERE database_name = 'temp' AND NOT internal
+UNION ALL
+SELECT format('DROP TABLE temp.main."{}"', replace(table_name, '"', '""'))
+FROM duckdb_tables()
+WHERE database_name = 'temp';
+
+-- name: checkpoint
+-- Gives the statements that empty the write-ahead logs.
+SELECT format('CHECKPOINT "{}"', replace(database_name, '"', '""'))
+FROM duckdb_databases()
+WHERE type = 'duckdb' AND path IS NOT NULL AND NOT readonly;
 
 -- name: create_input
 CREATE TEMPORARY TABLE {{table}} ({{columns}});

@@ -31,6 +31,7 @@ def environment() -> dict[str, str]:
     program = f"import sys; sys.path[:] = {path!a}; from {__package__}.worker import main; main()"
     return os.environ | {
         "TWOWAY_SHELL_CALLS": render("shell/session.calls", columns=joined(columns)),
+        "TWOWAY_SHELL_CHECKPOINT": render("shell/session.checkpoint"),
         "TWOWAY_SHELL_PROGRAM": program,
         "TWOWAY_SHELL_PYTHON": sys.executable,
         "TWOWAY_SHELL_RESET": render("shell/session.reset"),

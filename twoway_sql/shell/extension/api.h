@@ -1,4 +1,4 @@
-/* The part of DuckDB's stable C API (v1.2.0) that the extension uses.
+/* The part of DuckDB's stable C API (v1.5.6) that the extension uses.
  *
  * DuckDB hands an extension an array of function pointers, whose order is frozen for each
  * version of the API. Each line of FUNCTIONS gives a place in that array and the function there,
@@ -9,7 +9,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define API_VERSION "v1.2.0"
+#define API_VERSION "v1.5.6"
 
 typedef struct Appender Appender;
 typedef struct Chunk Chunk;
@@ -17,7 +17,6 @@ typedef struct Connection Connection;
 typedef struct Database Database;
 typedef struct Info Info;
 typedef struct Scalar Scalar;
-typedef struct TableFunction TableFunction;
 typedef struct Type Type;
 typedef struct Vector Vector;
 
@@ -99,15 +98,6 @@ enum {
     X(218, void, scalar_function_set_function, (Scalar *, void (*)(Info *, Chunk *, Vector *))) \
     X(219, int, register_scalar_function, (Connection *, Scalar *)) \
     X(221, void, scalar_function_set_error, (Info *, const char *)) \
-    X(242, TableFunction *, create_table_function, (void)) \
-    X(243, void, destroy_table_function, (TableFunction **)) \
-    X(244, void, table_function_set_name, (TableFunction *, const char *)) \
-    X(248, void, table_function_set_bind, (TableFunction *, void (*)(Info *))) \
-    X(249, void, table_function_set_init, (TableFunction *, void (*)(Info *))) \
-    X(251, void, table_function_set_function, (TableFunction *, void (*)(Info *, Chunk *))) \
-    X(253, int, register_table_function, (Connection *, TableFunction *)) \
-    X(255, void, bind_add_result_column, (Info *, const char *, Type *)) \
-    X(259, void, bind_set_bind_data, (Info *, void *, void (*)(void *))) \
     X(282, int, appender_create_ext, \
       (Connection *, const char *, const char *, const char *, Appender **)) \
     X(283, uint64_t, appender_column_count, (Appender *)) \
@@ -116,7 +106,10 @@ enum {
     X(286, int, appender_flush, (Appender *)) \
     X(288, int, appender_destroy, (Appender **)) \
     X(291, int, append_data_chunk, (Appender *, Chunk *)) \
-    X(306, Chunk *, fetch_chunk, (Result))
+    X(306, Chunk *, fetch_chunk, (Result)) \
+    X(511, void, scalar_function_set_bind, (Scalar *, void (*)(Info *))) \
+    X(514, void, scalar_function_set_bind_data, (Info *, void *, void (*)(void *))) \
+    X(519, void, scalar_function_set_bind_data_copy, (Info *, void *(*)(void *)))
 
 typedef struct {
 #define MEMBER(place, returns, name, parameters) returns (*name) parameters;

@@ -3,6 +3,7 @@
 #define _GNU_SOURCE
 #include <errno.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -19,24 +20,30 @@ Api duckdb;
  * one at a time. */
 static Connection *side;
 static pthread_mutex_t turn = PTHREAD_MUTEX_INITIALIZER;
-static const char *python, *program, *reset_query;
+static const char *python, *program, *reset_query, *checkpoint_query;
 static int anchors;
 
-/* Leaves the connection as a new one would be, however the call ended. */
-static void reset_session(void) {
+static void run_quietly(const char *statement) {
     Result result;
-    duckdb.query(side, "ROLLBACK", &result);
+    duckdb.query(side, statement, &result);
     duckdb.destroy_result(&result);
-    Chunk *chunk = duckdb.query(side, reset_query, &result) ? NULL : duckdb.fetch_chunk(result);
+}
+
+/* Runs the statements that a query gives, one a row. One that fails does not stop the others. */
+static void run_each(const char *query) {
+    Result result;
+    bool failed = duckdb.query(side, query, &result);
+    for (Chunk *chunk; !failed && (chunk = duckdb.fetch_chunk(result));) {
+        for (uint64_t row = 0; row < duckdb.data_chunk_get_size(chunk); row++) {
+            size_t size;
+            const char *text = text_at(duckdb.data_chunk_get_vector(chunk, 0), row, &size);
+            char *statement = strndup(text, size);
+            if (statement) run_quietly(statement);
+            free(statement);
+        }
+        duckdb.destroy_data_chunk(&chunk);
+    }
     duckdb.destroy_result(&result);
-    if (!chunk) return;
-    size_t size;
-    const char *text = text_at(duckdb.data_chunk_get_vector(chunk, 0), 0, &size);
-    char *statements = strndup(text, size);
-    duckdb.destroy_data_chunk(&chunk);
-    if (statements) duckdb.query(side, statements, &result);
-    duckdb.destroy_result(&result);
-    free(statements);
 }
 
 static void copy_reply(const char *query, Vector *output, uint64_t row, char *error) {
@@ -82,7 +89,9 @@ static void call_worker(Vector *requests, Vector *output, uint64_t row, char *er
     } else if (!reply) {
         explain_loss(worker_stop(), error);
     }
-    reset_session();
+    /* However the call ended, the next finds the connection as a new one would be. */
+    run_quietly("ROLLBACK");
+    run_each(reset_query);
     free(reply);
     free(folder);
 }
@@ -120,39 +129,54 @@ static bool register_calls(const char *query) {
 }
 
 /* Our connection would keep the database open, with its lock and its log, after the shell has
- * closed it, and the API has no notice of that. So the shell's session holds a prepared statement
- * on the anchor, a table function, and we leave when DuckDB frees that statement. */
-static void release_anchor(void *unused) {
-    (void)unused;
+ * closed it, and the API gives no notice of that. So the shell's session holds a prepared call of
+ * the anchor, and we leave when DuckDB frees the last copy of what that call was bound to. */
+static void release_anchor(void *anchor) {
+    (void)anchor;
     if (--anchors) return;
     worker_stop();
     duckdb.disconnect(&side);
 }
 
-static void bind_anchor(Info *info) {
-    Type *type = duckdb.create_logical_type(BOOLEAN);
-    duckdb.bind_add_result_column(info, "anchor", type);
-    duckdb.destroy_logical_type(&type);
+static void *hold_anchor(void *anchor) {
     anchors++;
-    duckdb.bind_set_bind_data(info, &anchors, release_anchor);
+    return anchor;
 }
 
-static void start_anchor(Info *info) { (void)info; }
+static void bind_anchor(Info *info) {
+    duckdb.scalar_function_set_bind_data(info, hold_anchor(&anchors), release_anchor);
+    duckdb.scalar_function_set_bind_data_copy(info, hold_anchor);
+}
 
-static void scan_anchor(Info *info, Chunk *output) {
-    (void)info;
-    duckdb.data_chunk_set_size(output, 0);
+static void call_anchor(Info *info, Chunk *input, Vector *output) {
+    (void)input;
+    (void)output;
+    duckdb.scalar_function_set_error(info, "__twoway_anchor is not meant to be run.");
 }
 
 static bool register_anchor(void) {
-    TableFunction *function = duckdb.create_table_function();
-    duckdb.table_function_set_name(function, "__twoway_anchor");
-    duckdb.table_function_set_bind(function, bind_anchor);
-    duckdb.table_function_set_init(function, start_anchor);
-    duckdb.table_function_set_function(function, scan_anchor);
-    bool failed = duckdb.register_table_function(side, function);
-    duckdb.destroy_table_function(&function);
+    Type *returns = duckdb.create_logical_type(BOOLEAN);
+    Scalar *function = duckdb.create_scalar_function();
+    duckdb.scalar_function_set_name(function, "__twoway_anchor");
+    duckdb.scalar_function_set_return_type(function, returns);
+    duckdb.scalar_function_set_volatile(function);
+    duckdb.scalar_function_set_bind(function, bind_anchor);
+    duckdb.scalar_function_set_function(function, call_anchor);
+    bool failed = duckdb.register_scalar_function(side, function);
+    duckdb.destroy_scalar_function(&function);
+    duckdb.destroy_logical_type(&returns);
     return !failed;
+}
+
+/* After an error in -c, or .exit with a status, the 1.5 shell exits without closing the database.
+ * It also exits inside its handler at a third Ctrl-C, where a statement could deadlock. */
+static void leave_tidily(void) {
+    sigset_t blocked;
+    pthread_sigmask(SIG_BLOCK, NULL, &blocked);
+    if (!side || sigismember(&blocked, SIGINT) || pthread_mutex_trylock(&turn)) return;
+    worker_stop();
+    run_each(checkpoint_query);
+    pthread_mutex_unlock(&turn);
 }
 
 __attribute__((visibility("default"))) bool twoway_shell_init_c_api(Info *info, Access *access) {
@@ -166,13 +190,17 @@ __attribute__((visibility("default"))) bool twoway_shell_init_c_api(Info *info, 
     python = getenv("TWOWAY_SHELL_PYTHON");
     program = getenv("TWOWAY_SHELL_PROGRAM");
     reset_query = getenv("TWOWAY_SHELL_RESET");
-    if (side || !calls || !python || !program || !reset_query) {
+    checkpoint_query = getenv("TWOWAY_SHELL_CHECKPOINT");
+    if (side || !calls || !python || !program || !reset_query || !checkpoint_query) {
         access->set_error(info, "This extension is loaded once, by the command twoway-sql shell.");
         return false;
     }
     Database **database = access->get_database(info);
-    if (database && !duckdb.connect(*database, &side) && register_calls(calls) && register_anchor())
+    bool connected = database && !duckdb.connect(*database, &side);
+    if (connected && register_calls(calls) && register_anchor()) {
+        atexit(leave_tidily);
         return true;
+    }
     duckdb.disconnect(&side);
     access->set_error(info, "The functions of twoway_sql could not be registered.");
     return false;
