@@ -55,7 +55,7 @@ def _read_in_place(job: Job, file: File, layout: Layout) -> Sql | None:
     DuckDB lets some rows with too many fields pass. So every separator in the file must be
     accounted for: as one between two fields of a row that was read, or as one inside quotes.
     """
-    if layout.separator == " " or layout.skip > 1:
+    if layout.separator == " ":
         return None
     mark = layout.separator.encode()
     separators, quoted = 0, False
