@@ -6,6 +6,8 @@ The names in `__all__` are the public interface. Submodules are not part of it.
 from .connection import connect, install, load
 from .errors import TwowayError, TwowayWarning
 from .functions.akm import akm
+from .functions.describe import describe
+from .functions.event_study import event_study
 from .functions.simulate import simulate
 from .results.fit import Fit
 from .version import __version__
@@ -17,6 +19,8 @@ __all__ = [
     "__version__",
     "akm",
     "connect",
+    "describe",
+    "event_study",
     "install",
     "load",
     "simulate",

@@ -65,7 +65,20 @@ def macro_parts(function: Function) -> dict[str, Any]:
         "data": Sql("data") if function.takes_data else None,
         "options": joined(Sql(f"{name} := {name}") for name in names),
         "file_pattern": FILE_PATTERN,
+        "is_returned": _is_returned(function),
     }
+
+
+def _is_returned(function: Function) -> Sql:
+    """The macro's test of a column's name: optional columns need one of their options."""
+    tests = [Sql("true")]
+    for column in function.tables[0].columns:
+        given = [render("calls/macros.given", option=identifier(name)) for name in column.only_with]
+        if given:
+            tests.append(
+                render("calls/macros.needs", column=column.name, given=joined(given, " OR "))
+            )
+    return joined(tests, " AND ")
 
 
 def reply_query(backend: Backend, request: str, pause: Callable[[], None]) -> Sql:

@@ -10,10 +10,12 @@ import re
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 from .backend import ConnectionBackend
+from .commands import add_commands
 from .connection import open_database
 from .declare import FUNCTIONS, Function
 from .errors import TwowayError, TwowayWarning, suggest
@@ -52,7 +54,12 @@ def run() -> NoReturn:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status: 1 for an error, 2 for misuse, 130 for Ctrl-C."""
-    arguments = vars(build_parser().parse_args(argv))
+    argv = sys.argv[1:] if argv is None else list(argv)
+    # The shell's flags are DuckDB's own, so they are passed on unread.
+    shell = {"command": _shell, "arguments": argv[1:]}
+    arguments: dict[str, Any] = (
+        shell if argv[:1] == ["shell"] else vars(build_parser().parse_args(argv))
+    )
     if arguments.pop("verbose", False):
         logging.getLogger("twoway_sql").addHandler(logging.StreamHandler())
         logging.getLogger("twoway_sql").setLevel(logging.DEBUG)
@@ -80,15 +87,27 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"twoway-sql {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for function in FUNCTIONS.values():
+
+    def add(name: str, description: str, run: Callable[..., int | None]) -> argparse.ArgumentParser:
+        summary = description.splitlines()[0]
         command = commands.add_parser(
-            function.name,
-            help=function.description.splitlines()[0],
-            description=function.description,
-            allow_abbrev=False,
+            name, help=summary, description=description, allow_abbrev=False
         )
+        command.set_defaults(command=run)
+        return command
+
+    for function in FUNCTIONS.values():
+        command = add(function.name, function.description, partial(_run_function, function))
         _add_function(command, function)
+    add("shell", "Open the DuckDB shell, with every twoway_* function in it.", _shell)
+    add_commands(add)
     return parser
+
+
+def _shell(arguments: list[str]) -> int:
+    from .shell.launch import run_shell
+
+    return run_shell(arguments)
 
 
 def flag(option: Option) -> str:
@@ -96,7 +115,6 @@ def flag(option: Option) -> str:
 
 
 def _add_function(command: argparse.ArgumentParser, function: Function) -> None:
-    command.set_defaults(command=_run_function, function=function)
     if function.takes_data:
         command.add_argument("data", help="A file, a glob, or a table or view in --db.")
     for option in function.options.values():

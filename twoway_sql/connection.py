@@ -9,6 +9,7 @@ from .backend import ConnectionBackend
 from .declare import checked_connection
 from .errors import TwowayError
 from .gateway import Gateway
+from .macros import script
 from .results.fit import Fit
 from .results.store import Store
 
@@ -34,6 +35,7 @@ def install(con: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
     """Add every `twoway_*` function to a connection, and return it. Its file is not changed."""
     gateway = Gateway(ConnectionBackend(checked_connection(con)))
     Store(gateway).open()
+    script.install(gateway)
     calls.install(con, gateway)
     return con
 

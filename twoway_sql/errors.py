@@ -8,6 +8,10 @@ class TwowayError(Exception):
     """Something stopped the job. The message names the cause and the remedy."""
 
 
+class SampleError(TwowayError):
+    """These records cannot identify the model, though other records might."""
+
+
 class TwowayWarning(UserWarning):
     """The result is as computed, but needs care. The message is also stored with the fit."""
 

@@ -40,6 +40,8 @@ class Gateway:
         self.backend = backend
         self.names: dict[str, Any] = {}
         self._pause = pause
+        self._tables: dict[str, Sql] = {}
+        # Also those that failed half made, and so have no name.
         self._scratch: list[Sql] = []
 
     def __enter__(self) -> "Gateway":
@@ -77,7 +79,12 @@ class Gateway:
         query = self.sql(step, **values)
         self._execute(step, render("gateway.create_scratch", table=table, query=query))
         self.drop(name)
-        self.names[name] = table
+        self.names[name] = self._tables[name] = table
+
+    def rename(self, name: str, new_name: str) -> None:
+        """Keep a scratch table from being replaced by the next of its name."""
+        self.drop(new_name)
+        self.names[new_name] = self._tables[new_name] = self._tables.pop(name)
 
     def view(self, name: str, step: str, /, **values: Any) -> None:
         """Let `name` stand for a step's query, which runs wherever the name is used."""
@@ -85,7 +92,8 @@ class Gateway:
 
     def drop(self, name: str) -> None:
         """Free a scratch table early."""
-        if (table := self.names.pop(name, None)) in self._scratch:
+        self.names.pop(name, None)
+        if table := self._tables.pop(name, None):
             self.run("gateway.drop_scratch", table=table)
             self._scratch.remove(table)
 

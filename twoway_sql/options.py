@@ -38,6 +38,7 @@ Period = Annotated[
     ),
 ]
 Outcome = Annotated[str, Help("The column or SQL expression to explain, such as ln(earnings).")]
+Bins = Annotated[int, Help("The number of quantile groups.", minimum=2, maximum=100)]
 Seed = Annotated[int, Help("The seed of all random draws.", minimum=0, maximum=2**63 - 1)]
 Name = Annotated[str, Help("The name to store the results under. It replaces a fit of that name.")]
 Connection = Annotated[

@@ -67,6 +67,7 @@ SELECT
     controls,
     outcome - controls - workers.effect - firms.effect AS residual,
     weight
+    {{key}}
 FROM (SELECT * {{rest}} FROM {{observations}})
-JOIN {{worker_effects}} AS workers USING (worker)
-JOIN {{firm_effects}} AS firms USING (firm);
+JOIN {{worker_effects}} AS workers USING (worker {{key}})
+JOIN {{firm_effects}} AS firms USING (firm {{key}});

@@ -13,14 +13,23 @@ WITH __twoway_reply AS MATERIALIZED (
         'fingerprint': ({{> calls/macros.fingerprint}})
     }) AS VARCHAR)) AS __twoway_result
 )
-SELECT unnest(
-    CASE
-        WHEN __twoway_result.error IS NULL THEN __twoway_result.rows
-        ELSE error(__twoway_result.error)
-    END,
-    max_depth := 2
-)
-FROM __twoway_reply;
+SELECT COLUMNS(lambda __twoway_column: {{is_returned}})
+FROM (
+    SELECT unnest(
+        CASE
+            WHEN __twoway_result.error IS NULL THEN __twoway_result.rows
+            ELSE error(__twoway_result.error)
+        END,
+        max_depth := 2
+    )
+    FROM __twoway_reply
+);
+
+-- name: needs
+(__twoway_column <> {{column}} OR {{given}});
+
+-- name: given
+coalesce(CAST({{option}} AS VARCHAR), '[]') <> '[]';
 
 -- name: fingerprint
 -- Of the rows and the column names. A sum, because equal rows would cancel in an XOR.

@@ -33,12 +33,11 @@ FROM (
 );
 
 -- name: period_bits
-SELECT period, CAST(1 AS UBIGINT) << CAST(row_number() OVER (ORDER BY period) % 63 AS UBIGINT) AS bit
+SELECT period, {{> sample/rules.period_bit}} AS bit
 FROM (SELECT DISTINCT period FROM {{records}});
 
 -- name: careers
--- One row for each worker, which is all that is needed of a stayer. A worker with a period twice
--- sets fewer bits than there are rows; counting so is far cheaper than grouping by period.
+-- One row for each worker, which is all that is needed of a stayer.
 SELECT
     worker,
     min(firm) AS firm,
@@ -55,15 +54,12 @@ GROUP BY worker;
 -- name: join_bits
 JOIN {{period_bits}} USING (period);
 
--- name: repeats
-bit_count(bit_or(bit)) < count(*);
-
 -- name: firms
 SELECT firm, CAST(row_number() OVER (ORDER BY firm) - 1 AS INTEGER) AS firm_number
 FROM (SELECT DISTINCT firm FROM {{records}});
 
 -- name: counts
-SELECT sum(rows), count(*), (SELECT count(*) FROM {{firms}}), count(*) FILTER (mover)
+SELECT coalesce(sum(rows), 0), count(*), (SELECT count(*) FROM {{firms}}), count(*) FILTER (mover)
 FROM {{careers}};
 
 -- name: drop_side_jobs

@@ -31,3 +31,26 @@ WINDOW career AS (PARTITION BY worker ORDER BY position);
 1 + CAST(sum(CAST({{starts}} AS INTEGER)) OVER (
     PARTITION BY worker ORDER BY position ROWS UNBOUNDED PRECEDING
 ) AS INTEGER);
+
+-- name: unbroken_runs
+-- Each row with the number of its run of consecutive periods at one firm.
+SELECT *, {{> sample/rules.run_number starts=new_run}} AS run
+FROM (SELECT *, moved OR after_gap AS new_run FROM ({{> sample/rules.changes}}));
+
+-- name: run_ends
+-- One row for each of those runs. It began with a direct move if the worker was at another firm
+-- in the period before.
+SELECT
+    worker, run, min(firm) AS firm, min(position) AS first_position, max(position) AS last_position,
+    count(*) AS length, bool_or(moved AND NOT after_gap) AS direct_move
+FROM {{rows}}
+GROUP BY worker, run;
+
+-- name: period_bit
+-- Given one row for each period. Periods share a bit only when they are 63 apart.
+CAST(1 AS UBIGINT) << CAST(row_number() OVER (ORDER BY period) % 63 AS UBIGINT);
+
+-- name: may_repeat
+-- Over a worker's rows. One with a period twice sets fewer bits than there are rows, and
+-- counting so is far cheaper than grouping by period.
+bit_count(bit_or(bit)) < count(*);

@@ -1,6 +1,7 @@
 """`akm`: worker and firm effects, and their variance decomposition with and without bias."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated, Literal
 
 from ..declare import declare
@@ -14,12 +15,14 @@ from ..results.tables import (
     FIRM,
     PARAMETERS,
     SAMPLE,
+    SUBSAMPLE,
     WORKER,
     Column,
     Result,
     Table,
 )
-from ..sample.records import Records, load_records, read_fields
+from ..sample.records import Records, read_fields
+from ..sample.subsamples import fit_each
 
 _PERIOD = Column("period", None, "The period, as in the data; NULL if they have none.")
 _OUTCOME = Column("outcome", "DOUBLE", "The outcome, before controls are taken out.")
@@ -58,7 +61,18 @@ RESIDUALS = Table(
 )
 
 
-@declare(
+SUBSAMPLES = Table(
+    "subsamples",
+    "With group_by or rolling: each subsample, and why it has no estimates if it has none.",
+    [
+        SUBSAMPLE,
+        Column("groups", "VARCHAR[]", "Its value of each item of group_by."),
+        Column("first_period", "VARCHAR", "The first period of its window."),
+        Column("last_period", "VARCHAR", "The last period of its window."),
+        Column("failure", "VARCHAR", "Why it could not be fitted; NULL if it was."),
+    ],
+)
+_OF_EACH_SAMPLE = (
     DECOMPOSITION,
     SAMPLE,
     FIRM_EFFECTS,
@@ -68,6 +82,9 @@ RESIDUALS = Table(
     OBSERVATIONS,
     RESIDUALS,
 )
+
+
+@declare(*(table.plus(SUBSAMPLE) for table in _OF_EACH_SAMPLE), SUBSAMPLES)
 def akm(
     job: Job,
     data: Data,
@@ -121,6 +138,13 @@ def akm(
             maximum=1_000_000,
         ),
     ] = None,
+    group_by: Annotated[
+        Sequence[str],
+        Help("Columns or expressions, such as the region. Each group is fitted apart."),
+    ] = (),
+    rolling: Annotated[
+        int | None, Help("Fit each window of this many consecutive periods apart.", minimum=2)
+    ] = None,
     seed: Seed = 0,
     name: Name = "akm",
     con: Connection = None,
@@ -144,31 +168,23 @@ def akm(
         weights=weights,
         controls=controls,
         fixed_effects=fixed_effects,
+        group_by=group_by,
     )
-    load_records(job, source, fields)
-    records = Records(job, fields)
-    records.clean()
-    if not moves_across_gaps:
-        records.cut_at_moves_across_gaps()
-    if weighting == "event":
-        records.number_spells("weighting='event'")
-        records.weight_by_event()
-    elif unit == "spell":
-        records.number_spells("unit='spell'")
+    records = Records(job, source, fields)
 
     # Importing the kernels takes most of a second, which `--help` should not wait for.
-    from .akm_fit import Settings, fit_sample
+    from .akm_fit import Settings, fit_records, residuals_view
 
     settings = Settings(
-        controls, fixed_effects, sample, unit, weighting, stayers, leverages, draws, seed
-    )
-    fitted = fit_sample(job, records, settings)
-    steps = [(step, rule, *counts) for step, (rule, counts) in enumerate(records.steps, 1)]
-    tables = {
-        "decomposition": DECOMPOSITION.of_rows(fitted.decomposition),
-        "sample": SAMPLE.of_rows(steps),
-        "coefficients": COEFFICIENTS.of_rows([(*row, None) for row in fitted.coefficients]),
-        "parameters": PARAMETERS.of_rows([(*row, None) for row in fitted.parameters.items()]),
-        **fitted.queries,
-    }
-    return Result(tables, records.counts)
+        controls, fixed_effects, sample, moves_across_gaps, unit, weighting, stayers,
+        leverages, draws, seed,
+    )  # fmt: skip
+    if split := bool(group_by or rolling):
+        fit = partial(fit_records, job, settings=settings)
+        tables, subsamples = fit_each(job, records, len(group_by), rolling, fit)
+        tables["subsamples"] = SUBSAMPLES.of_rows(subsamples)
+    else:
+        tables = fit_records(job, records, settings)
+    residuals = residuals_view(job, tables["observations"], split)
+    counts = (None,) * 4 if split else records.counts
+    return Result({**tables, "residuals": residuals}, counts)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import TwowayError
+from ..errors import SampleError
 from ..job import Job
-from ..results.tables import View
+from ..results.tables import COEFFICIENTS, DECOMPOSITION, PARAMETERS, View
 from ..sample.controls import subtract_controls
 from ..sample.network import fetch_movers, fetch_network, name_sample, select_sample
 from ..sample.records import Records
@@ -29,6 +29,7 @@ class Settings:
     controls: Sequence[str]
     fixed_effects: Sequence[str]
     sample: str
+    moves_across_gaps: bool
     unit: str
     weighting: str
     stayers: str
@@ -37,18 +38,17 @@ class Settings:
     seed: int
 
 
-@dataclass(frozen=True)
-class Fitted:
-    """The small results as rows, and the large ones as queries on scratch tables."""
+def fit_records(job: Job, records: Records, settings: Settings) -> dict[str, Sql]:
+    """The query of each result table. They hold until the next call."""
+    gateway, population = job.gateway, records.counts.rows
+    if not settings.moves_across_gaps:
+        records.cut_at_moves_across_gaps()
+    if settings.weighting == "event":
+        records.number_spells("weighting='event'")
+        records.weight_by_event()
+    elif settings.unit == "spell":
+        records.number_spells("unit='spell'")
 
-    decomposition: list[Row]
-    coefficients: list[tuple[str, float | None]]
-    parameters: dict[str, float | None]
-    queries: dict[str, Sql | View]
-
-
-def fit_sample(job: Job, records: Records, settings: Settings) -> Fitted:
-    gateway = job.gateway
     network = fetch_network(job, records, settings.unit)
     subset = select_sample(job, records, network, settings.sample)
     movers = network.movers.restrict(subset)
@@ -81,7 +81,7 @@ def fit_sample(job: Job, records: Records, settings: Settings) -> Fitted:
     if settings.weighting == "person_year" or settings.unit == "observation":
         var_outcome += (movers.within.sum() + stayers.within.sum()) / fit.effects.size
     if not var_outcome > 1e-14 * records.spread**2:
-        raise TwowayError(
+        raise SampleError(
             "The outcome does not vary in the estimation sample once any controls are taken out, "
             "so there is no variance to split. Check that no control repeats the outcome."
         )
@@ -91,11 +91,51 @@ def fit_sample(job: Job, records: Records, settings: Settings) -> Fitted:
         for row in decomposition_rows(method, float(var_outcome), components)
     ]
     _warn(job, fit, rows)
-    parameters = {"draws": fit.draws, "max_leverage": fit.max_leverage}
-    return Fitted(rows, coefficients, parameters, _queries(job, records, subset, fit.effects))
+    var_firm = float(list(fit.methods.values())[-1].estimate[0])
+    parameters = {
+        "draws": fit.draws,
+        "max_leverage": fit.max_leverage,
+        **_coverage(records.counts.rows / population, var_firm),
+    }
+    _load_effects(job, subset, fit.effects)
+    observed = joined(identifier(name) for name in _OBSERVED if name in records.columns)
+    return {
+        "decomposition": DECOMPOSITION.of_rows(rows),
+        "sample": records.sample_table(),
+        "firm_effects": gateway.all_of("firm_effects"),
+        "worker_effects": gateway.all_of("worker_effects"),
+        "coefficients": COEFFICIENTS.of_rows([(*row, None) for row in coefficients]),
+        "parameters": PARAMETERS.of_rows([(*row, None) for row in parameters.items()]),
+        "observations": gateway.sql("akm/effects.observations", columns=observed),
+    }
 
 
-def _queries(job: Job, records: Records, subset: Subset, effects: Effects) -> dict[str, Sql | View]:
+def residuals_view(job: Job, observations: Sql, split: bool) -> View:
+    """Columns that would be constant are not stored with the observations, but supplied here."""
+    stored = job.gateway.columns(Sql(f"({observations})"))
+    constants = {"period": Sql("CAST(NULL AS INTEGER)"), "controls": 0.0, "weight": 1.0}
+    rest = following(
+        aliased(value, name) for name, value in constants.items() if name not in stored
+    )
+    key = following([Sql("subsample")] * split)
+    return View(lambda tables: render("akm/effects.residuals", rest=rest, key=key, **tables))
+
+
+def _coverage(share: float, var_firm: float) -> dict[str, float | None]:
+    """Where var_firm over all records lies, by equation D11 of Bonhomme et al. (2023).
+
+    As there, the excluded firms have 0.5 to 1.5 times the variance of the included ones, and a
+    mean within one standard deviation of theirs.
+    """
+    low, high = 1 - (1 - share) / 2, 1 + (1 - share) / 2 + share * (1 - share)
+    return {
+        "share_kept": share,
+        "var_firm_all_low": var_firm * low if var_firm > 0 else None,
+        "var_firm_all_high": var_firm * high if var_firm > 0 else None,
+    }
+
+
+def _load_effects(job: Job, subset: Subset, effects: Effects) -> None:
     gateway = job.gateway
     for kind, kept, values in (
         ("firm", subset.firms, effects.firm),
@@ -106,17 +146,6 @@ def _queries(job: Job, records: Records, subset: Subset, effects: Effects) -> di
     gateway.table("firm_effects", "akm/effects.firm_effects")
     gateway.table("worker_effects", "akm/effects.worker_effects")
     gateway.drop("careers")
-
-    columns = joined(identifier(name) for name in _OBSERVED if name in records.columns)
-    # Columns that would be constant are not stored: the view supplies them.
-    absent = {"period": Sql("CAST(NULL AS INTEGER)"), "controls": 0.0, "weight": 1.0}
-    rest = following(aliased(v, name) for name, v in absent.items() if name not in records.columns)
-    return {
-        "firm_effects": gateway.all_of("firm_effects"),
-        "worker_effects": gateway.all_of("worker_effects"),
-        "observations": gateway.sql("akm/effects.observations", columns=columns),
-        "residuals": View(lambda stored: render("akm/effects.residuals", rest=rest, **stored)),
-    }
 
 
 def _warn(job: Job, fit: AkmFit, rows: Sequence[Row]) -> None:

@@ -3,7 +3,7 @@
 Their names have no underscore, so no `<fit>_<table>` can collide with them.
 """
 
-from .tables import DECOMPOSITION, Column, Table
+from .tables import DECOMPOSITION, SUBSAMPLE, Column, Table
 
 FORMAT_VERSION = 1
 
@@ -48,7 +48,7 @@ OBJECTS = Table(
 ESTIMATES = Table(
     "estimates",
     "The rows of the view decomposition. Kept by twoway_sql.",
-    [_FIT, *DECOMPOSITION.columns],
+    [_FIT, *DECOMPOSITION.columns, SUBSAMPLE._replace(only_with=())],
 )
 FITS = Table("fits", "One row for each stored fit.", REGISTRY.columns)
 ALL_DECOMPOSITIONS = Table("decomposition", "The decompositions of all fits.", ESTIMATES.columns)

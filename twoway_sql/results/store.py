@@ -192,7 +192,7 @@ class Store:
                     schema.add(target, table, "VIEW", content.query(siblings))
                 else:
                     schema.add(target, table, "TABLE", content)
-            if DECOMPOSITION in tables:
+            if DECOMPOSITION.name in siblings:
                 own = schema.qualify(f"{name}_{DECOMPOSITION.name}")
                 append(
                     catalog.ESTIMATES, self._gateway.sql("store/fits.named", fit=name, table=own)

@@ -1,12 +1,12 @@
 """The text that a printed fit shows. It is made from the stored tables alone."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 Rows = Sequence[Mapping[str, Any]]
 
-SUMMARY_TABLES = ("sample", "decomposition", "coefficients", "parameters")
+_COVERAGE = ("share_kept", "var_firm_all_low", "var_firm_all_high")
 _MOST_ROWS = 24
 _WIDTH = 100
 
@@ -15,18 +15,13 @@ def summarize(record: Mapping[str, Any], tables: Mapping[str, Rows], names: Sequ
     source = f" of {record['source']}" if record["source"] else ""
     state = "" if record["converged"] else " (NOT CONVERGED)"
     parts = [f"{record['function']} fit {record['fit']!r}{source}{state}"]
-    if sample := tables.get("sample"):
-        parts.append(_plain(sample, ["rule", "rows", "workers", "firms", "movers"]))
-    if decomposition := tables.get("decomposition"):
-        parts.append(_decomposition(decomposition))
-    if coefficients := tables.get("coefficients"):
-        parts.append(_plain(coefficients, ["term", "estimate", "std_error"]))
-    if parameters := tables.get("parameters"):
-        known = [row for row in parameters if row["estimate"] is not None]
-        parts.append(_wrap(", ".join(f"{r['parameter']}={number(r['estimate'])}" for r in known)))
+    if "subsamples" in names:
+        parts.append(_by_subsample(tables))
+    else:
+        parts += [_LAYOUTS[name](tables[name]) for name in SUMMARY_TABLES if tables.get(name)]
     parts += [_wrap(f"Warning: {warning}") for warning in record["warnings"]]
     parts.append(_wrap(f"Tables: {', '.join(names)}"))
-    return "\n\n".join(parts)
+    return "\n\n".join(part for part in parts if part)
 
 
 def number(value: Any) -> str:
@@ -50,12 +45,66 @@ def grid(lines: Sequence[Sequence[str]], labels: int = 1) -> str:
     )
 
 
-def _plain(rows: Rows, columns: Sequence[str]) -> str:
+def _plain(rows: Rows, labels: int = 1) -> str:
     """The columns that hold anything."""
-    columns = [column for column in columns if any(row.get(column) is not None for row in rows)]
+    columns = [column for column in rows[0] if any(row[column] is not None for row in rows)]
     lines = [[number(row[column]) for column in columns] for row in rows[:_MOST_ROWS]]
     more = f"\n... and {len(rows) - _MOST_ROWS:,} more" if len(rows) > _MOST_ROWS else ""
-    return grid([columns, *lines]) + more
+    return grid([columns, *lines], labels) + more
+
+
+def _sideways(rows: Rows) -> str:
+    """A column for each row."""
+    return grid([[name, *(number(row[name]) for row in rows)] for name in rows[0]])
+
+
+def _parameters(rows: Rows) -> str:
+    values = {row["parameter"]: row["estimate"] for row in rows if row["estimate"] is not None}
+    share, low, high = (values.pop(name, None) for name in _COVERAGE)
+    text = _wrap(", ".join(f"{name}={number(value)}" for name, value in values.items()))
+    if share is None:
+        return text
+    sentence = f"The estimation sample keeps {share:.1%} of the usable records."
+    if low is not None and share < 1:
+        sentence += (
+            f" Over all of them var_firm could be {_fixed(low)} to {_fixed(high)}, if the excluded "
+            "firms' variance is within half of the others' and their mean within one standard "
+            "deviation."
+        )
+    return f"{_wrap(sentence)}\n{text}"
+
+
+def _event_study(rows: Rows) -> str:
+    """A line for each origin and destination, and a column for each event time."""
+    lines: dict[Any, dict[str, Any]] = {}
+    for row in rows:
+        first = {name: row[name] for name in ("origin", "destination", "moves")}
+        line = lines.setdefault((row["origin"], row["destination"]), first)
+        line[f"t={row['event_time']}"] = f"{row['mean']:.4f}"
+    return _plain(list(lines.values()), labels=2)
+
+
+def _by_subsample(tables: Mapping[str, Rows]) -> str:
+    """A line for each subsample and method."""
+    rows = {row["subsample"]: row["rows"] for row in tables["sample"]}
+    kept = {
+        r["subsample"]: r["estimate"]
+        for r in tables["parameters"]
+        if r["parameter"] == "share_kept"
+    }
+    lines: dict[Any, dict[str, Any]] = {}
+    for row in tables["decomposition"]:
+        part = row["subsample"]
+        first = {
+            "subsample": part,
+            "method": row["method"],
+            "rows": rows[part],
+            "kept": f"{kept[part]:.1%}",
+        }
+        line = lines.setdefault((part, row["method"]), first)
+        if row["component"] in ("var_outcome", "var_worker", "var_firm", "cov_worker_firm"):
+            line[row["component"]] = _fixed(row["estimate"])
+    return _plain(list(lines.values()), labels=2)
 
 
 def _decomposition(rows: Rows) -> str:
@@ -82,3 +131,14 @@ def _fixed(value: float) -> str:
 
 def _wrap(text: str) -> str:
     return textwrap.fill(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+
+
+_LAYOUTS: dict[str, Callable[[Rows], str]] = {
+    "sample": lambda rows: _plain(rows, labels=2),
+    "decomposition": _decomposition,
+    "description": _sideways,
+    "event_study": _event_study,
+    "coefficients": _plain,
+    "parameters": _parameters,
+}
+SUMMARY_TABLES = tuple(_LAYOUTS)

@@ -1,18 +1,22 @@
 """How result tables are declared, and the ones that several functions share."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ..sql import Sql, aliased, joined, literal, render
 
 
 class Column(NamedTuple):
-    """`type` is None where it is the type of the user's own values."""
+    """`type` is None where it is the type of the user's own values.
+
+    A column with `only_with` is there only when one of those options is given. It comes last.
+    """
 
     name: str
     type: str | None
     comment: str
+    only_with: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -25,8 +29,11 @@ class Table:
 
     def of_rows(self, rows: Sequence[Sequence[Any]]) -> Sql:
         """A query that gives a few rows from Python, which hold the first columns in order."""
-        width = len(rows[0]) if rows else len(self.columns)
+        width = len(rows[0]) if rows else sum(not column.only_with for column in self.columns)
         return values_query({c.name: c.type or "" for c in self.columns[:width]}, rows)
+
+    def plus(self, *columns: Column) -> "Table":
+        return replace(self, columns=[*self.columns, *columns])
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,9 @@ def values_query(types: Mapping[str, str], rows: Sequence[Sequence[Any]]) -> Sql
 
 WORKER = Column("worker", None, "The worker's id, as in the data.")
 FIRM = Column("firm", None, "The firm's id, as in the data.")
+SUBSAMPLE = Column(
+    "subsample", "VARCHAR", "The group and window that the row is of.", ("group_by", "rolling")
+)
 STD_ERROR = Column("std_error", "DOUBLE", "The sampling error; NULL where it is not computed.")
 
 DECOMPOSITION = Table(

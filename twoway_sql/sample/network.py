@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import TwowayError
+from ..errors import SampleError
 from ..job import Job
 from ..sql import Sql, following, identifier
 from ..udfs.akm.design import Movers
@@ -48,7 +48,7 @@ class Network:
 def fetch_network(job: Job, records: Records, unit: str = "match") -> Network:
     counts = records.counts
     if not counts.movers:
-        raise TwowayError(
+        raise SampleError(
             f"There are no movers: each of the {counts.workers:,} workers has one firm, so firm "
             "effects cannot be told from worker effects. Use more periods, and check that worker "
             "ids follow people from firm to firm."
@@ -99,7 +99,7 @@ def name_sample(job: Job, subset: Subset, fewest_rows: int) -> None:
     gateway.view("members", "sample/network.members")
 
 
-def _nothing_left(network: Network, connected: Subset, counts: Counts) -> TwowayError:
+def _nothing_left(network: Network, connected: Subset, counts: Counts) -> SampleError:
     movers = network.movers.restrict(connected)
     worker = np.repeat(np.arange(counts.movers), np.diff(movers.start))
     matches = len(np.unique(worker * counts.firms + movers.firm))
@@ -107,7 +107,7 @@ def _nothing_left(network: Network, connected: Subset, counts: Counts) -> Twoway
         cause = "form a tree: each mover is the only link between two parts of it"
     else:
         cause = "depend on single movers: only one firm is left after pruning those"
-    return TwowayError(
+    return SampleError(
         f"The leave-out set is empty. The {counts.firms:,} connected firms and their "
         f"{counts.movers:,} movers {cause}. Use more periods or a larger region, or "
         "sample='connected' for estimates without the leave-out correction."

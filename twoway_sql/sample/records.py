@@ -1,5 +1,6 @@
 """The user's records in a scratch table, and the rules that act on single rows and careers."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from ..errors import TwowayError
 from ..inputs.columns import Columns, find_column
 from ..inputs.sources import Source
 from ..job import Job
+from ..results.tables import SAMPLE
 from ..sql import Sql, aliased, following, identifier, joined
 
 # Squares of values beyond these, summed over many rows, would overflow or vanish.
@@ -39,6 +41,7 @@ def read_fields(
     weights: str | None = None,
     controls: Sequence[str] = (),
     fixed_effects: Sequence[str] = (),
+    group_by: Sequence[str] = (),
 ) -> dict[str, Field]:
     """The fields that these options ask for, by their names in the scratch table."""
     columns = Columns(job.gateway, source)
@@ -62,13 +65,9 @@ def read_fields(
         fields[f"control_{i}"] = field("controls", text, numeric=True)
     for i, text in enumerate(fixed_effects):
         fields[f"factor_{i}"] = field("fixed_effects", text)
+    for i, text in enumerate(group_by):
+        fields[f"group_{i}"] = field("group_by", text)
     return fields
-
-
-def load_records(job: Job, source: Source, fields: Mapping[str, Field]) -> None:
-    """Read the source, once, into the scratch table `records`."""
-    columns = joined(aliased(field.value, name) for name, field in fields.items())
-    job.gateway.table("records", "sample/records.load", columns=columns, relation=source.relation)
 
 
 class Records:
@@ -78,18 +77,30 @@ class Records:
     `net`, the outcome less its controls and `centre`, which keeps sums of squares accurate.
     """
 
-    def __init__(self, job: Job, fields: Mapping[str, Field]) -> None:
+    def __init__(self, job: Job, source: Source, fields: Mapping[str, Field]) -> None:
+        """Read the source, once, and apply the first rules."""
         self._job, self._gateway, self._fields = job, job.gateway, fields
         self.columns = list(fields)
         self.steps: list[tuple[str, Counts]] = []
         self.spread = 0.0
+        columns = joined(aliased(field.value, name) for name, field in fields.items())
+        job.gateway.table(
+            "records", "sample/records.load", columns=columns, relation=source.relation
+        )
+        self._all_rows = job.gateway.names["records"]
         self._name_weight()
+        self._clean()
 
     @property
     def counts(self) -> Counts:
         return self.steps[-1][1]
 
-    def clean(self) -> None:
+    def sample_table(self) -> Sql:
+        return SAMPLE.of_rows(
+            [(i, rule, *counts) for i, (rule, counts) in enumerate(self.steps, 1)]
+        )
+
+    def _clean(self) -> None:
         """Drop rows with a missing value, and keep the main job of each worker and period."""
         gateway = self._gateway
         self._job.progress.show("applying the sample rules")
@@ -121,6 +132,18 @@ class Records:
             (dropped,) = gateway.row("sample/records.drop_side_jobs", tie_breaks=ties)
             self.steps.append(("main job", self.summarize() if dropped else complete))
 
+    def narrowed(self, condition: Sql) -> "Records":
+        """Make `records` the rows that meet a condition, to go through rules of their own."""
+        if "all_records" not in self._gateway.names:
+            self._gateway.rename("records", "all_records")
+        part = copy.copy(self)
+        part.columns, part.steps = list(self.columns), list(self.steps)
+        self._gateway.table("records", "sample/subsamples.rows", condition=condition)
+        part._name_weight()
+        part.centre_on(self._centre)
+        part.steps.append(("subsample", part.summarize()))
+        return part
+
     def cut_at_moves_across_gaps(self) -> None:
         self._rewrite("longest_stretches", "moves_across_gaps=False")
         self.steps.append(("no move across a gap", self.summarize()))
@@ -139,6 +162,7 @@ class Records:
         self.sum_careers()
 
     def centre_on(self, centre: float) -> None:
+        self._centre = centre
         net = "(outcome - controls - {})" if "controls" in self.columns else "(outcome - {})"
         self._gateway.names |= {"centre": centre, "net": Sql(net.format(joined([centre])))}
 
@@ -154,17 +178,18 @@ class Records:
         repeats, join_bits = Sql("false"), Sql("")
         if find_repeats:
             gateway.table("period_bits", "sample/records.period_bits")
-            repeats = gateway.sql("sample/records.repeats")
+            repeats = gateway.sql("sample/rules.may_repeat")
             join_bits = gateway.sql("sample/records.join_bits")
         gateway.table("careers", "sample/records.careers", repeats=repeats, join_bits=join_bits)
 
     def place_periods(self, needed_by: str) -> None:
-        """Make the scratch table `calendar`."""
+        """Make the scratch table `calendar`, once: gaps are judged on all the records."""
         if "period" not in self.columns:
             raise TwowayError(
                 f"{needed_by} needs a period: name its column with the period option."
             )
-        self._gateway.table("calendar", "sample/calendar.positions")
+        if "calendar" not in self._gateway.names:
+            self._gateway.table("calendar", "sample/calendar.positions", records=self._all_rows)
 
     def _rewrite(self, step: str, needed_by: str) -> None:
         self.place_periods(needed_by)

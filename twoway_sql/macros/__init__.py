@@ -1,0 +1,1 @@
+"""Table macros in plain SQL, which run in any DuckDB client."""
