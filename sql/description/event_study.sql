@@ -51,9 +51,10 @@ SELECT
     avg(outcome) AS mean,
     stddev_samp(outcome) / sqrt(count(*)) AS std_error,
     count(*) AS moves,
-    count(DISTINCT worker) AS workers
+    count(DISTINCT worker) AS workers,
+    min(count(DISTINCT firm)) OVER (PARTITION BY origin, destination) AS firms
 FROM {{moves}} JOIN {{runs}} USING (worker)
 WHERE long_enough AND origin IS NOT NULL AND destination IS NOT NULL
     AND position - arrival BETWEEN -{{before}} AND {{after}} - 1
-GROUP BY ALL
+GROUP BY origin, destination, event_time
 ORDER BY origin, destination, event_time;

@@ -16,6 +16,7 @@ from ..results.tables import (
     PARAMETERS,
     SAMPLE,
     SUBSAMPLE,
+    WHOLE_SAMPLE,
     WORKER,
     Column,
     Result,
@@ -33,16 +34,19 @@ FIRM_EFFECTS = Table(
     "firm_effects",
     "The estimated effect of each firm in the sample.",
     [FIRM, Column("effect", "DOUBLE", "The firm effect. Its weighted mean over rows is zero.")],
+    level="firm",
 )
 WORKER_EFFECTS = Table(
     "worker_effects",
     "The estimated effect of each worker in the sample.",
     [WORKER, Column("effect", "DOUBLE", "The worker effect, which includes the constant.")],
+    level="worker",
 )
 OBSERVATIONS = Table(
     "observations",
     "The rows of the estimation sample, with a period, controls and a weight if it has them.",
     [WORKER, FIRM, _PERIOD, _OUTCOME, _CONTROLS, _WEIGHT],
+    level="record",
 )
 RESIDUALS = Table(
     "residuals",
@@ -58,6 +62,7 @@ RESIDUALS = Table(
         Column("residual", "DOUBLE", "What the model leaves of the outcome."),
         _WEIGHT,
     ],
+    level="record",
 )
 
 
@@ -71,6 +76,8 @@ SUBSAMPLES = Table(
         Column("last_period", "VARCHAR", "The last period of its window."),
         Column("failure", "VARCHAR", "Why it could not be fitted; NULL if it was."),
     ],
+    level="aggregate",
+    cells=WHOLE_SAMPLE,
 )
 _OF_EACH_SAMPLE = (
     DECOMPOSITION,

@@ -1,10 +1,12 @@
 """`describe`: the size, mobility and variance of the full, connected and leave-out sets."""
 
+from dataclasses import replace
+
 from ..declare import declare
 from ..inputs.sources import open_source
 from ..job import Job
 from ..options import Connection, Data, Firm, Name, Outcome, Period, Worker
-from ..results.tables import SAMPLE, Column, Result, Table
+from ..results.tables import NESTED_SAMPLES, SAMPLE, Column, Result, Table
 from ..sample.records import Counts, Records, read_fields
 from ..sql import Sql
 
@@ -25,10 +27,13 @@ DESCRIPTION = Table(
         Column("var_outcome", "DOUBLE", "The variance of the outcome over rows."),
         Column("between_firm_share", "DOUBLE", "The part of it that is between firms' means."),
     ],
+    level="aggregate",
+    cells=replace(NESTED_SAMPLES, blank=tuple(f"movers_per_firm_p{p}" for p in (10, 50, 90))),
 )
 
 
-@declare(DESCRIPTION, SAMPLE)
+# The last step of `sample` would give away the counts of a suppressed row of the description.
+@declare(DESCRIPTION, replace(SAMPLE, cells=None))
 def describe(
     job: Job,
     data: Data,

@@ -8,7 +8,7 @@ from ..inputs.sources import open_source
 from ..job import Job
 from ..options import Bins, Connection, Data, Firm, Help, Name, Outcome, Period, Worker
 from ..results.store import Store
-from ..results.tables import PARAMETERS, SAMPLE, Column, Result, Table
+from ..results.tables import PARAMETERS, SAMPLE, Cells, Column, Result, Table
 from ..sample.records import Records, read_fields
 from ..sql import Sql
 
@@ -25,7 +25,10 @@ EVENT_STUDY = Table(
         Column("std_error", "DOUBLE", "Its standard error, taking moves as independent."),
         Column("moves", "BIGINT", "The moves in the cell, the same at each event time."),
         Column("workers", "BIGINT", "The workers who made them."),
+        Column("firms", "BIGINT", "The firms left or the firms joined, whichever are fewer."),
     ],
+    level="aggregate",
+    cells=Cells(("workers", "firms")),
 )
 
 

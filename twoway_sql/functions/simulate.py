@@ -22,6 +22,7 @@ PANEL = Table(
         Column("worker_effect", "DOUBLE", "The true worker effect."),
         Column("firm_effect", "DOUBLE", "The true firm effect."),
     ],
+    level="record",
 )
 
 

@@ -15,12 +15,12 @@ def summarize(record: Mapping[str, Any], tables: Mapping[str, Rows], names: Sequ
     source = f" of {record['source']}" if record["source"] else ""
     state = "" if record["converged"] else " (NOT CONVERGED)"
     parts = [f"{record['function']} fit {record['fit']!r}{source}{state}"]
-    if "subsamples" in names:
+    if "subsamples" in names and tables.get("decomposition"):
         parts.append(_by_subsample(tables))
     else:
         parts += [_LAYOUTS[name](tables[name]) for name in SUMMARY_TABLES if tables.get(name)]
     parts += [_wrap(f"Warning: {warning}") for warning in record["warnings"]]
-    parts.append(_wrap(f"Tables: {', '.join(names)}"))
+    parts.append(_wrap(f"Tables: {', '.join(names) or 'none'}"))
     return "\n\n".join(part for part in parts if part)
 
 
@@ -86,10 +86,10 @@ def _event_study(rows: Rows) -> str:
 
 def _by_subsample(tables: Mapping[str, Rows]) -> str:
     """A line for each subsample and method."""
-    rows = {row["subsample"]: row["rows"] for row in tables["sample"]}
+    rows = {row["subsample"]: row["rows"] for row in tables.get("sample", [])}
     kept = {
         r["subsample"]: r["estimate"]
-        for r in tables["parameters"]
+        for r in tables.get("parameters", [])
         if r["parameter"] == "share_kept"
     }
     lines: dict[Any, dict[str, Any]] = {}
@@ -98,8 +98,8 @@ def _by_subsample(tables: Mapping[str, Rows]) -> str:
         first = {
             "subsample": part,
             "method": row["method"],
-            "rows": rows[part],
-            "kept": f"{kept[part]:.1%}",
+            "rows": rows.get(part),
+            "kept": f"{kept[part]:.1%}" if part in kept else None,
         }
         line = lines.setdefault((part, row["method"]), first)
         if row["component"] in ("var_outcome", "var_worker", "var_firm", "cov_worker_firm"):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ..sql import Sql, aliased, joined, literal, render
 
@@ -20,12 +20,37 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Cells:
+    """What each row of an aggregate table is built on, which `publish` holds against `min_cell`.
+
+    counts: the columns that count a row's workers and its firms, and any other counts of people.
+        With none, every row is built on the whole sample, or on the whole of its subsample.
+    nested: rows describe samples that contain each other, so their differences are cells too.
+    blank: columns that can hold one worker's or firm's value, such as a quantile.
+    """
+
+    counts: tuple[str, ...]
+    nested: bool = False
+    blank: tuple[str, ...] = ()
+
+
+WHOLE_SAMPLE = Cells(())
+NESTED_SAMPLES = Cells(("rows", "workers", "firms", "movers"), nested=True)
+
+
+@dataclass(frozen=True)
 class Table:
-    """A result table. Those of a fit may lack the columns that its options do not call for."""
+    """A result table. Those of a fit may lack the columns that its options do not call for.
+
+    level: what a row is about. A table that does not say is never published.
+    cells: what a row is built on. A table that does not say is withheld under `min_cell`.
+    """
 
     name: str
     comment: str
     columns: Sequence[Column]
+    level: Literal["aggregate", "firm", "worker", "record"] | None = None
+    cells: Cells | None = None
 
     def of_rows(self, rows: Sequence[Sequence[Any]]) -> Sql:
         """A query that gives a few rows from Python, which hold the first columns in order."""
@@ -85,6 +110,8 @@ DECOMPOSITION = Table(
         STD_ERROR,
         Column("mc_error", "DOUBLE", "The error from random draws alone; NULL if none were made."),
     ],
+    level="aggregate",
+    cells=WHOLE_SAMPLE,
 )
 SAMPLE = Table(
     "sample",
@@ -97,6 +124,8 @@ SAMPLE = Table(
         Column("firms", "BIGINT", "The firms left."),
         Column("movers", "BIGINT", "The workers left who have more than one firm."),
     ],
+    level="aggregate",
+    cells=NESTED_SAMPLES,
 )
 COEFFICIENTS = Table(
     "coefficients",
@@ -106,6 +135,8 @@ COEFFICIENTS = Table(
         Column("estimate", "DOUBLE", "The coefficient; NULL if the term is redundant."),
         STD_ERROR,
     ],
+    # No cells: a rare level, a rare reference level or a dummy control can stand for one worker.
+    level="aggregate",
 )
 PARAMETERS = Table(
     "parameters",
@@ -115,4 +146,6 @@ PARAMETERS = Table(
         Column("estimate", "DOUBLE", "The value; NULL where it does not apply."),
         STD_ERROR,
     ],
+    # No cells: maxima are of one unit, and totals give away the size of suppressed cells.
+    level="aggregate",
 )
