@@ -6,7 +6,7 @@ import re
 import signal
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -29,7 +29,10 @@ _HELP = """\
 .read FILE           Run a script
 .tables              List the tables
 .quit                Leave"""
-_FETCH_ROWS = 10_000
+
+# The columns with which statements such as SET and INSERT answer. The shell does not show them.
+_RECEIPTS = (["Success"], ["Count"])
+_QUERIES = (duckdb.StatementType.SELECT, duckdb.StatementType.EXECUTE)
 
 # Comments, then text in which a semicolon ends nothing. One that is still open takes the rest.
 _TOKEN = re.compile(
@@ -148,9 +151,12 @@ class Prompt:
     def _show(self, statement: str) -> None:
         """Each way of printing runs the query once, which matters when it is a fit."""
         relation = self._con.sql(statement)
-        if relation is None:
+        kind = self._con.extract_statements(statement)[-1].type
+        if relation is None or (relation.columns in _RECEIPTS and kind not in _QUERIES):
             return
-        if self._mode == "box":
+        if kind == duckdb.StatementType.EXPLAIN:
+            print(*(row[-1] for row in relation.fetchall()), sep="\n")
+        elif self._mode == "box":
             print(str(relation).rstrip("\n"))
         elif self._mode == "csv":
             rows = _rows(relation, "as_text")
@@ -159,25 +165,17 @@ class Prompt:
             writer.writerows([self._null if v is None else v for v in row] for row in rows)
         else:
             keys = [json.dumps(name, ensure_ascii=False) for name in relation.columns]
-            rows = _rows(relation, "as_json")
-            print("[", end="")
-            for number, row in enumerate(rows):
-                fields = ",".join(map(":".join, zip(keys, row, strict=True)))
-                print(",\n" if number else "", "{", fields, "}", sep="", end="")
-            print("]")
+            objects = [
+                "{" + ",".join(map(":".join, zip(keys, row, strict=True))) + "}"
+                for row in _rows(relation, "as_json")
+            ]
+            print("[" + ",\n".join(objects) + "]")
         sys.stdout.flush()
 
 
-def _rows(relation: duckdb.DuckDBPyRelation, step: str) -> Iterator[tuple[str, ...]]:
-    """The first rows are fetched at once, so that a query that fails prints nothing."""
-    texts = relation.project(render(f"shell/prompt.{step}"))
-
-    def following(rows: list[tuple[str, ...]]) -> Iterator[tuple[str, ...]]:
-        while rows:
-            yield from rows
-            rows = texts.fetchmany(_FETCH_ROWS)
-
-    return following(texts.fetchmany(_FETCH_ROWS))
+def _rows(relation: duckdb.DuckDBPyRelation, step: str) -> list[tuple[str, ...]]:
+    # DuckDB 2.0 takes a subclass of `str` for the name of a column.
+    return relation.project(str(render(f"shell/prompt.{step}"))).fetchall()
 
 
 def _lines_of(path: str) -> list[str]:
