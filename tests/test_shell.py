@@ -153,6 +153,21 @@ def test_each_fit_shows_its_warnings(kind, database):
     assert "warning" not in process.stdout
 
 
+@both
+def test_a_fit_follows_the_settings_of_the_session(kind, database, panel):
+    # The year is 2011 only in Tokyo, and the division is whole only when that is set.
+    fit = """
+        SELECT estimate FROM twoway_akm('records', outcome :=
+            'outcome * (3 / 2) * (year(TIMESTAMPTZ ''2010-12-31 20:00:00+00'') - 2009)')
+        WHERE method = 'plug_in' AND component = 'var_outcome';"""
+    script = f"SET TimeZone = 'Asia/Tokyo'; SET integer_division = true; {fit}"
+    script += f"SET TimeZone = 'UTC'; RESET integer_division; {fit}"
+    process = shell(database, kind, "-json", "-c", script)
+    assert process.returncode == 0, process.stderr
+    [(in_tokyo,)], [(in_greenwich,)] = results(process)
+    assert in_tokyo / in_greenwich == pytest.approx((2 / 1.5) ** 2)
+
+
 @needs_bridge
 def test_files_schemas_and_two_calls_in_one_query(tmp_path, panel):
     (tmp_path / "inner").mkdir()

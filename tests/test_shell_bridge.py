@@ -120,7 +120,6 @@ def test_many_rows_and_none(piped, direct):
         "SELECT 'x'::INT",
         "FROM read_parquet('missing.parquet')",
         "COMMIT",
-        "SELECT CASE WHEN i = 900000 THEN error('late') ELSE i END FROM range(1000000) AS t(i)",
     ],
 )
 def test_errors_keep_their_class_and_text(query, piped, direct):
@@ -130,9 +129,15 @@ def test_errors_keep_their_class_and_text(query, piped, direct):
     for run in (piped.execute, lambda query: list(piped.stream(query))):
         with pytest.raises(duckdb.Error) as raised:
             run(query)
-        assert str(raised.value).splitlines()[0] in first_line
-        assert "late" in query or type(raised.value) is type(expected.value)
+        assert str(raised.value).splitlines()[0] == first_line
+        assert type(raised.value) is type(expected.value)
     assert piped.execute("SELECT 1") == [(1,)]
+
+
+def test_a_late_error_is_not_taken_for_the_end_of_the_rows(piped):
+    query = "SELECT if(i = 900000, error('late'), i) FROM range(1000000) AS t(i)"
+    with pytest.raises(duckdb.InvalidInputException, match="late"):
+        list(piped.stream(query))
 
 
 def test_what_cannot_cross_is_refused(piped):

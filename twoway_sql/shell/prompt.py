@@ -45,7 +45,8 @@ _TOKEN = re.compile(
 
 def split_statements(text: str) -> tuple[list[str], str]:
     """The statements that a semicolon ends, and the start of the next one, if any."""
-    statements, start = [], None
+    statements: list[str] = []
+    start = None
     for token in _TOKEN.finditer(text):
         if token[0] == ";":
             statements += [] if start is None else [text[start : token.start()]]

@@ -168,6 +168,11 @@ static bool register_anchor(void) {
     return !failed;
 }
 
+static void *checkpoint(void *unused) {
+    run_each(checkpoint_query);
+    return unused;
+}
+
 /* After an error in -c, or .exit with a status, the 1.5 shell exits without closing the database.
  * It also exits inside its handler at a third Ctrl-C, where a statement could deadlock. */
 static void leave_tidily(void) {
@@ -175,7 +180,9 @@ static void leave_tidily(void) {
     pthread_sigmask(SIG_BLOCK, NULL, &blocked);
     if (!side || sigismember(&blocked, SIGINT) || pthread_mutex_trylock(&turn)) return;
     worker_stop();
-    run_each(checkpoint_query);
+    /* On a new thread, because exit has already destroyed DuckDB's caches on this one. */
+    pthread_t thread;
+    if (!pthread_create(&thread, NULL, checkpoint, NULL)) pthread_join(thread, NULL);
     pthread_mutex_unlock(&turn);
 }
 
