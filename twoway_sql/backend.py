@@ -7,6 +7,7 @@ from uuid import uuid4
 
 import duckdb
 
+from .interrupts import listen, on_interrupt
 from .sql import identifier
 
 if TYPE_CHECKING:
@@ -32,13 +33,14 @@ class ConnectionBackend:
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self.connection = connection
         self._reader: Any = None
+        listen()
 
     def execute(self, statement: str) -> list[tuple[Any, ...]]:
         if self._reader is not None:
             # An error can leave a stream half read, and DuckDB 2 runs nothing beside one.
             self._reader.close()
             self._reader = None
-        with self._interruptible():
+        with self._interruptible(), on_interrupt(self.connection.interrupt):
             return self.connection.execute(statement).fetchall()
 
     def stream(self, query: str) -> Iterator["pa.RecordBatch"]:

@@ -6,6 +6,7 @@ therefore sends a fingerprint of the table as its caller sees it, and a cursor t
 else refuses to go on.
 """
 
+import inspect
 import json
 import weakref
 from collections.abc import Callable
@@ -19,7 +20,8 @@ from .declare import FUNCTIONS, Function
 from .errors import TwowayError
 from .gateway import Gateway
 from .inputs.sources import FILE_PATTERN
-from .interrupts import forwarded_interrupt, listen
+from .interrupts import forwarded_interrupt
+from .managing import Command
 from .results.store import Store
 from .sql import Sql, identifier, joined, literal, render
 
@@ -33,7 +35,6 @@ def install(con: duckdb.DuckDBPyConnection, gateway: Gateway) -> None:
     udf = f"__twoway_call_{uuid4().hex[:12]}"
     call = _udf(weakref.ref(con))
     _CALLABLES.append(call)
-    listen()
     for function in FUNCTIONS.values():
         name = f"{udf}_{function.name}"
         returns = duckdb.sqltype(reply_type(function))
@@ -55,7 +56,9 @@ def macro_parts(function: Function) -> dict[str, Any]:
     """What `calls/macros.create` needs to know of a function."""
     names = list(map(identifier, function.options))
     parameters = [
-        Sql(f"{name} := {literal(None if option.many else option.default)}")
+        name
+        if option.default is inspect.Parameter.empty
+        else Sql(f"{name} := {literal(None if option.many else option.default)}")
         for name, option in zip(names, function.options.values(), strict=True)
     ]
     return {
@@ -63,7 +66,8 @@ def macro_parts(function: Function) -> dict[str, Any]:
         "parameters": joined([Sql("data")] * function.takes_data + parameters),
         "function": function.name,
         "data": Sql("data") if function.takes_data else None,
-        "options": joined(Sql(f"{name} := {name}") for name in names),
+        # A struct cannot be empty.
+        "options": joined(Sql(f"{name} := {name}") for name in names) or Sql("unused := 0"),
         "file_pattern": FILE_PATTERN,
         "is_returned": _is_returned(function),
     }
@@ -86,7 +90,8 @@ def reply_query(backend: Backend, request: str, pause: Callable[[], None]) -> Sq
     function = FUNCTIONS[json.loads(request)["function"]]
     try:
         table = answer(backend, request, pause)
-        return render("calls/macros.success", table=table, type=row_type(function))
+        step = "success_of_query" if isinstance(function, Command) else "success"
+        return render(f"calls/macros.{step}", table=table, type=row_type(function))
     except (TwowayError, KeyboardInterrupt) as error:
         return failure_query(function, str(error) or "Interrupted.")
 
@@ -96,13 +101,16 @@ def failure_query(function: Function, message: str) -> Sql:
 
 
 def answer(backend: Backend, request: str, pause: Callable[[], None]) -> Sql:
-    """Carry out a macro's request on another session, and return the main table's name."""
+    """Carry out a macro's request on another session, and return its main table."""
     call = json.loads(request)
     function, gateway = FUNCTIONS[call["function"]], Gateway(backend)
     _refuse_session_state(call["options"])
     gateway.run("calls/macros.use", schema=identifier(call["database"], call["schema"]))
     if call["search_path"]:
         gateway.run("store/fits.set_search_path", path=call["search_path"])
+    _adopt_settings(gateway, call["settings"])
+    if isinstance(function, Command):
+        return Sql(f"({function.query(gateway, call['options'])})")
     try:
         (seen,) = gateway.row(
             "calls/macros.fingerprint", data=call["data"], file_pattern=FILE_PATTERN
@@ -118,6 +126,14 @@ def answer(backend: Backend, request: str, pause: Callable[[], None]) -> Sql:
         )
     name = function.run(backend, call["data"], call["options"], pause)
     return Store(gateway).find(name).tables[function.tables[0].name]
+
+
+def _adopt_settings(gateway: Gateway, settings: dict[str, str | None]) -> None:
+    """With another time zone, say, `year(paid_at)` would silently give other periods."""
+    own = json.loads(gateway.row("calls/macros.settings")[0])
+    for name, value in settings.items():
+        if own.get(name) != value:
+            gateway.run("calls/macros.set", setting=identifier(name), value=value or "")
 
 
 def _refuse_session_state(options: dict[str, Any]) -> None:
@@ -140,7 +156,7 @@ def _udf(owner: "weakref.ref[duckdb.DuckDBPyConnection]") -> Callable[[Any], Any
     def reply(request: str) -> Any:
         con = owner()
         assert con is not None, "only the connection that owns the macros can call them"
-        with con.cursor() as cursor, forwarded_interrupt(cursor.interrupt) as pause:
+        with con.cursor() as cursor, forwarded_interrupt() as pause:
             query = reply_query(ConnectionBackend(cursor), request, pause)
             return cursor.sql(query).to_arrow_table()[0].combine_chunks()
 

@@ -1,21 +1,24 @@
-"""Ctrl-C for a fit that SQL started.
+"""Ctrl-C where Python does not deliver it.
 
-DuckDB may run a UDF on one of its own threads, and Python raises KeyboardInterrupt on the main
-thread only. Python can also write each signal's number to a socket, which any thread can watch.
+Python raises KeyboardInterrupt on the main thread only, and only between its own instructions.
+DuckDB may run a UDF on another thread, and DuckDB 2 may run a long statement with no look at
+signals. But Python can also write each signal's number to a socket, which a thread can watch.
 """
 
+import select
 import signal
 import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-_POLL_SECONDS = 0.05
+_lock = threading.Lock()
 _sockets: list[socket.socket] = []
+_callbacks: list[Callable[[], None]] = []
 
 
 def listen() -> None:
-    """Have signals written to our socket, unless an event loop has already asked for them."""
+    """Start to watch for signals, unless an event loop has already asked for them."""
     if _sockets or threading.current_thread() is not threading.main_thread():
         return
     reader, writer = socket.socketpair()
@@ -24,6 +27,7 @@ def listen() -> None:
     previous = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
     if previous == -1:
         _sockets.extend([reader, writer])
+        threading.Thread(target=_watch, name="twoway interrupts", daemon=True).start()
     else:
         signal.set_wakeup_fd(previous)
         reader.close()
@@ -31,38 +35,43 @@ def listen() -> None:
 
 
 @contextmanager
-def forwarded_interrupt(stop_query: Callable[[], None]) -> Iterator[Callable[[], None]]:
-    """Gives a function that raises KeyboardInterrupt once Ctrl-C has been pressed."""
-    pressed, finished = threading.Event(), threading.Event()
+def on_interrupt(callback: Callable[[], None]) -> Iterator[None]:
+    """Call back, from any thread, if Ctrl-C is pressed within the context and not before it."""
+    with _lock:
+        _deliver()
+        _callbacks.append(callback)
+    try:
+        yield
+    finally:
+        with _lock:
+            _callbacks.remove(callback)
+
+
+@contextmanager
+def forwarded_interrupt() -> Iterator[Callable[[], None]]:
+    """Gives a function that, off the main thread, raises KeyboardInterrupt after Ctrl-C."""
+    pressed = threading.Event()
 
     def pause() -> None:
-        if pressed.is_set():
+        if pressed.is_set() and threading.current_thread() is not threading.main_thread():
             raise KeyboardInterrupt
 
-    def watch() -> None:
-        while not finished.wait(_POLL_SECONDS):
-            if signal.SIGINT in _arrived():
-                pressed.set()
-                stop_query()
-                return
-
-    off_main = threading.current_thread() is not threading.main_thread()
-    watcher = threading.Thread(target=watch, daemon=True)
-    if _sockets and off_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        _arrived()
-        watcher.start()
-    try:
+    with on_interrupt(pressed.set):
         yield pause
-    finally:
-        finished.set()
-        if watcher.is_alive():
-            watcher.join()
 
 
-def _arrived() -> bytes:
-    """The numbers of the signals since the last call."""
+def _watch() -> None:
+    while select.select(_sockets[:1], [], []):
+        with _lock:
+            _deliver()
+
+
+def _deliver() -> None:
     numbers = b""
     with suppress(BlockingIOError):
-        while more := _sockets[0].recv(4096):
+        while _sockets and (more := _sockets[0].recv(4096)):
             numbers += more
-    return numbers
+    # A program with a handler of its own has decided what Ctrl-C means.
+    if signal.SIGINT in numbers and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        for callback in _callbacks:
+            callback()

@@ -6,7 +6,12 @@
 SELECT * FROM (
     SELECT
         {{worker}} AS __twoway_worker, {{firm}} AS __twoway_firm, {{period}} AS __twoway_period,
-        CAST({{outcome}} AS DOUBLE) AS __twoway_outcome, {{carried}} AS __twoway_row
+        CASE
+            WHEN typeof({{outcome}}) = 'VARCHAR'
+                THEN CAST(nullif(trim(CAST({{outcome}} AS VARCHAR)), '') AS DOUBLE)
+            ELSE CAST({{outcome}} AS DOUBLE)
+        END AS __twoway_outcome,
+        {{carried}} AS __twoway_row
     FROM {{data}} AS __twoway_input
 ) AS __twoway_named(worker, firm, period, outcome, carried)
 WHERE {{> sample/rules.known id=worker}}

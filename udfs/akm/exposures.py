@@ -32,8 +32,9 @@ from ..lanes import LANES, new_block
 from ..linalg.laplacian import LaplacianSolver
 from . import passes
 from .design import Movers
-from .effects import TOLERANCE
 
+# One less a leverage can be as small as one over the number of firms, and must keep its digits.
+EXACT_TOLERANCE = 1e-13
 # Blocks solved between two passes over the units. As many are kept for `draw_errors`.
 _ROUND = 8
 _MOVERS_PER_TASK = 2**14
@@ -77,7 +78,7 @@ class ExposureEstimator:
         self._contrasts = passes.contrasts(movers.start, movers.weight)
         count = len(movers.start) - 1
         self._tasks = list(pairwise([*range(0, count, _MOVERS_PER_TASK), count]))
-        self.restart(seed=0, tolerance=TOLERANCE)
+        self.restart(seed=0, tolerance=EXACT_TOLERANCE)
 
     def exact(self, report: Report) -> Exposures:
         """One probe for each firm: time grows with firms times units, but memory does not."""
@@ -141,7 +142,7 @@ class ExposureEstimator:
         loading, block = new_block(len(self._scale)), new_block(len(self._scale))
         loading[firms, firms - first] = self._scale[firms]
         passes.probe_sums(self._firm_size, loading, block)
-        return loading, self._solver.solve(block, TOLERANCE)
+        return loading, self._solver.solve(block, EXACT_TOLERANCE)
 
     def _add_exact(
         self, solved: list[tuple[Floats, Floats]], sums: Floats, task: tuple[int, int]
