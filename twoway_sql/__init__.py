@@ -9,6 +9,9 @@ from .functions.akm import akm
 from .functions.describe import describe
 from .functions.event_study import event_study
 from .functions.simulate import simulate
+from .managing import drop, fits
+from .publishing.publish import publish
+from .publishing.report import report
 from .results.fit import Fit
 from .version import __version__
 
@@ -20,8 +23,12 @@ __all__ = [
     "akm",
     "connect",
     "describe",
+    "drop",
     "event_study",
+    "fits",
     "install",
     "load",
+    "publish",
+    "report",
     "simulate",
 ]

@@ -19,8 +19,10 @@ from .commands import add_commands
 from .connection import open_database
 from .declare import FUNCTIONS, Function
 from .errors import TwowayError, TwowayWarning, suggest
+from .managing import Command
 from .options import Option
 from .results.fit import Fit
+from .results.markup import csv_cell
 from .version import __version__
 
 
@@ -97,6 +99,8 @@ def build_parser() -> argparse.ArgumentParser:
         return command
 
     for function in FUNCTIONS.values():
+        if isinstance(function, Command):
+            continue
         command = add(function.name, function.description, partial(_run_function, function))
         _add_function(command, function)
     add("shell", "Open the DuckDB shell, with every twoway_* function in it.", _shell)
@@ -164,4 +168,4 @@ def _print_fit(fit: Fit, format: str) -> None:
     else:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(table.columns)
-        writer.writerows(rows)
+        writer.writerows(map(csv_cell, row) for row in rows)

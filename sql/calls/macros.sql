@@ -10,6 +10,7 @@ WITH __twoway_reply AS MATERIALIZED (
         'database': current_database(),
         'schema': current_schema(),
         'search_path': current_setting('search_path'),
+        'settings': ({{> calls/macros.settings}}),
         'fingerprint': ({{> calls/macros.fingerprint}})
     }) AS VARCHAR)) AS __twoway_result
 )
@@ -45,12 +46,28 @@ CASE
     ELSE 'FROM "' || replace({{data}}, '"', '""') || '"'
 END;
 
+-- name: settings
+-- Those of a session that change what an expression or a path means.
+SELECT to_json(map(list(__twoway_setting), list(__twoway_value)))
+FROM duckdb_settings() AS __twoway_settings(__twoway_setting, __twoway_value)
+WHERE __twoway_setting IN (
+    'Calendar', 'TimeZone', 'default_collation', 'file_search_path', 'home_directory',
+    'ieee_floating_point_ops', 'integer_division'
+);
+
+-- name: set
+SET SESSION {{setting}} = {{value}};
+
 -- name: use
 USE {{schema}};
 
 -- name: success
 SELECT {'error': CAST(NULL AS VARCHAR), 'rows': list(CAST(result AS {{type}}) ORDER BY position)}
 FROM (SELECT main AS result, main.rowid AS position FROM {{table}} AS main);
+
+-- name: success_of_query
+SELECT {'error': CAST(NULL AS VARCHAR), 'rows': list(CAST(result AS {{type}}) ORDER BY position)}
+FROM (SELECT main AS result, row_number() OVER () AS position FROM {{table}} AS main);
 
 -- name: failure
 SELECT {'error': {{message}}, 'rows': CAST(NULL AS {{type}}[])};

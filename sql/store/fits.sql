@@ -48,6 +48,9 @@ INSERT INTO {{target}} BY NAME {{query}};
 -- name: forget
 DELETE FROM {{target}} WHERE fit = {{fit}};
 
+-- name: rows_of
+SELECT * FROM {{table}} WHERE fit = {{fit}};
+
 -- name: named
 SELECT {{fit}} AS fit, * FROM {{table}};
 

@@ -1,16 +1,20 @@
 """A stored fit, as Python sees it."""
 
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 import duckdb
 
 from ..backend import ConnectionBackend
 from ..errors import TwowayError, suggest
 from ..gateway import Gateway
+from . import markup
+from .snapshot import Snapshot
 from .store import Store
-from .summary import SUMMARY_TABLES, summarize
 from .tables import values_query
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Fit:
@@ -26,17 +30,12 @@ class Fit:
     def __init__(self, con: duckdb.DuckDBPyConnection, name: str) -> None:
         self._con = con
         self._gateway = gateway = Gateway(ConnectionBackend(con))
-        self._stored = stored = Store(gateway).find(name)
+        self._snapshot = Snapshot.take(Store(gateway), name)
+        self._stored = stored = self._snapshot.stored
         self.name: str = stored.record["fit"]
         self.tables: list[str] = list(stored.tables)
         self.options: dict[str, Any] = json.loads(stored.record["options"])
         self.warnings: list[str] = stored.record["warnings"]
-        # The small tables are kept here too, so that they outlast a later fit of this name.
-        self._small = {
-            table: (gateway.columns(relation), gateway.run("gateway.select_all", relation=relation))
-            for table, relation in stored.tables.items()
-            if table in SUMMARY_TABLES
-        }
 
     def __getitem__(self, table: str) -> duckdb.DuckDBPyRelation:
         """A result table, as a DuckDB relation."""
@@ -46,22 +45,49 @@ class Fit:
         if self._is_current():
             relation = self._stored.tables[table]
             return self._con.sql(self._gateway.sql("gateway.select_all", relation=relation))
-        if table in self._small:
-            return self._con.sql(values_query(*self._small[table]))
-        raise TwowayError(
-            f"The fit {self.name!r} has been replaced or dropped, and its {table} with it. To "
-            "keep several fits, give each its own name."
-        )
+        if table in self._snapshot.small:
+            return self._con.sql(values_query(*self._snapshot.small[table]))
+        raise self._gone(table)
 
     def __contains__(self, table: object) -> bool:
         return table in self.tables
 
     def __repr__(self) -> str:
-        tables = {
-            table: [dict(zip(columns, row, strict=True)) for row in rows]
-            for table, (columns, rows) in self._small.items()
-        }
-        return summarize(self._stored.record, tables, self.tables)
+        return self._snapshot.summary()
+
+    def _repr_html_(self) -> str:
+        return markup.notebook(self._snapshot)
+
+    def to_latex(self) -> str:
+        """The decomposition, or else the main table, as a tabular for the package booktabs."""
+        return markup.latex(markup.main_grid(self._snapshot))
+
+    def to_markdown(self) -> str:
+        """The decomposition, or else the main table, as a Markdown table."""
+        return markup.markdown(markup.main_grid(self._snapshot))
+
+    @overload
+    def plot(self, figure: str, *, subsample: str | None = None) -> "Figure": ...
+
+    @overload
+    def plot(self, figure: None = None, *, subsample: str | None = None) -> dict[str, "Figure"]: ...
+
+    def plot(self, figure: str | None = None, *, subsample: str | None = None) -> Any:
+        """The fit's matplotlib figures in a dictionary by name, or the one that is named.
+
+        A fit with subsamples gets a panel for each of the first twelve, unless one is chosen.
+        """
+        if not self._is_current():
+            raise self._gone("figures")
+        from ..figures.canvas import plot
+
+        return plot(self._gateway, self._stored, figure, subsample)
+
+    def _gone(self, part: str) -> TwowayError:
+        return TwowayError(
+            f"The fit {self.name!r} has been replaced or dropped, and its {part} with it. To "
+            "keep several fits, give each its own name."
+        )
 
     def _is_current(self) -> bool:
         registry = self._stored.registry

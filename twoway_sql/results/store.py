@@ -69,13 +69,18 @@ class Schema:
             )
         return True
 
-    def create(self) -> None:
+    def create(self, for_old_readers: bool = False) -> None:
+        """DuckDB 1.1 does not look for a view's table in the view's own schema.
+
+        Naming the schema helps it, but is ambiguous in a file called twoway.duckdb.
+        """
         self.run("create_schema", schema=identifier(self.database, SCHEMA))
         for table in catalog.TABLES:
             rows = [(catalog.FORMAT_VERSION,)] if table is catalog.FORMAT else []
             self.add(table.name, table, "TABLE", table.of_rows(rows))
         for view, table in catalog.VIEWS:
-            query = self.gateway.sql("gateway.select_all", relation=identifier(table.name))
+            relation = identifier(*[SCHEMA] * for_old_readers, table.name)
+            query = self.gateway.sql("gateway.select_all", relation=relation)
             self.add(view.name, view, "VIEW", query)
 
     def add(self, name: str, table: Table, kind: str, query: Sql) -> None:
@@ -119,7 +124,7 @@ class Store:
     """
 
     def __init__(self, gateway: Gateway) -> None:
-        self._gateway = gateway
+        self.gateway = gateway
         database, self.read_only, self._search_path = gateway.row("store/fits.session")
         self._home = Schema(gateway, database)
         self._target = Schema(gateway, MEMORY) if self.read_only else self._home
@@ -129,11 +134,11 @@ class Store:
         has_fits = self._home.exists()
         if not self.read_only:
             return
-        self._gateway.run("store/fits.attach_memory", database=identifier(MEMORY))
+        self.gateway.run("store/fits.attach_memory", database=identifier(MEMORY))
         if not self._target.exists():
             self._target.create()
             for table in (catalog.REGISTRY, catalog.ESTIMATES) if has_fits else ():
-                query = self._gateway.sql(
+                query = self.gateway.sql(
                     "gateway.select_all", relation=self._home.qualify(table.name)
                 )
                 self._target.run("append", target=self._target.qualify(table.name), query=query)
@@ -142,7 +147,7 @@ class Store:
             path.append(identifier(MEMORY, SCHEMA))
             if self._home.contents():
                 path.append(identifier(self._home.database, SCHEMA))
-            self._gateway.run("store/fits.set_search_path", path=",".join(path))
+            self.gateway.run("store/fits.set_search_path", path=",".join(path))
 
     def prepare(self, name: str, tables: Sequence[Table]) -> None:
         """Refuse, before any work is done, a fit that could not be stored under this name."""
@@ -181,7 +186,7 @@ class Store:
         def append(table: Table, query: Sql) -> None:
             schema.run("append", target=schema.qualify(table.name), query=query)
 
-        with self._gateway.transaction():
+        with self.gateway.transaction():
             if not schema.exists():
                 schema.create()
             schema.remove(name)
@@ -194,9 +199,7 @@ class Store:
                     schema.add(target, table, "TABLE", content)
             if DECOMPOSITION.name in siblings:
                 own = schema.qualify(f"{name}_{DECOMPOSITION.name}")
-                append(
-                    catalog.ESTIMATES, self._gateway.sql("store/fits.named", fit=name, table=own)
-                )
+                append(catalog.ESTIMATES, self.gateway.sql("store/fits.named", fit=name, table=own))
             objects = [(name, i, table.name, table.comment) for i, table in enumerate(tables, 1)]
             append(catalog.OBJECTS, catalog.OBJECTS.of_rows(objects))
             record = (
@@ -206,12 +209,43 @@ class Store:
             )  # fmt: skip
             append(catalog.REGISTRY, catalog.REGISTRY.of_rows([record]))
 
+    def records(self) -> list[dict[str, Any]]:
+        """The row of `fits` of each fit that `find` gives, oldest first."""
+        records = self._home.records() | self._target.records()
+        return sorted(records.values(), key=lambda record: (record["created"], record["fit"]))
+
     def find(self, name: str) -> Stored:
-        known: dict[str, dict[str, Any]] = {}
-        for schema in dict.fromkeys([self._target, self._home]):
-            known |= schema.records()
-            if owned := schema.owned(name):
-                tables = {table: schema.qualify(f"{name}_{table}") for table in owned}
-                return Stored(known[fold(name)], schema.qualify(catalog.REGISTRY.name), tables)
-        hint = suggest(name, [record["fit"] for record in known.values()], "stored fits")
+        schema, record = self._locate(name)
+        tables = {table: schema.qualify(f"{name}_{table}") for table in schema.owned(name)}
+        return Stored(record, schema.qualify(catalog.REGISTRY.name), tables)
+
+    def drop(self, name: str) -> str:
+        """Drop a fit in one transaction, and return its name as it was stored."""
+        schema, record = self._locate(name)
+        if schema is not self._target:
+            raise TwowayError(
+                f"The fit {name!r} is in {schema.database!r}, which is open read-only. Open it "
+                "for writing to drop the fit."
+            )
+        with self.gateway.transaction():
+            schema.remove(name)
+            # The fit in memory may have hidden one of the same name in the read-only file.
+            if hidden := self._home.records().get(fold(name)):
+                for table in (catalog.REGISTRY, catalog.ESTIMATES):
+                    rows = self.gateway.sql(
+                        "store/fits.rows_of",
+                        table=self._home.qualify(table.name),
+                        fit=hidden["fit"],
+                    )
+                    schema.run("append", target=schema.qualify(table.name), query=rows)
+        return record["fit"]
+
+    def _locate(self, name: str) -> tuple[Schema, dict[str, Any]]:
+        """The registry in memory also lists the file's fits, which are told apart by their ids."""
+        own, new = self._home.records().get(fold(name)), self._target.records().get(fold(name))
+        if new and (not own or new["id"] != own["id"]):
+            return self._target, new
+        if own:
+            return self._home, own
+        hint = suggest(name, [record["fit"] for record in self.records()], "stored fits")
         raise TwowayError(f"There is no fit named {name!r} in {self._home.database!r}. {hint}")

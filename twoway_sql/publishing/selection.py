@@ -1,0 +1,53 @@
+"""The database and the fits that `publish` and `report` read."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import duckdb
+
+from ..backend import ConnectionBackend
+from ..connection import open_database
+from ..errors import TwowayError
+from ..gateway import Gateway
+from ..options import Help, Option
+from ..results.store import Store, fold
+
+Database = str | os.PathLike[str] | duckdb.DuckDBPyConnection
+
+_FITS = Option("fits", Help(""), (), str, True, False, ())
+
+
+def open_existing(path: str | os.PathLike[str], read_only: bool) -> duckdb.DuckDBPyConnection:
+    if not os.path.isfile(os.path.expanduser(path)):
+        raise TwowayError(f"There is no database file {os.fspath(path)!r}. Check the path.")
+    try:
+        return open_database(path, read_only)
+    except TwowayError as error:
+        # DuckDB does not open for reading a file that this process has open for writing.
+        if read_only and isinstance(error.__cause__, duckdb.ConnectionException):
+            return open_database(path)
+        raise
+
+
+@contextmanager
+def opened(db: Database) -> Iterator[Store]:
+    """The fits of a connection, which is left open, or of a file."""
+    if isinstance(db, duckdb.DuckDBPyConnection):
+        yield Store(Gateway(ConnectionBackend(db)))
+    elif isinstance(db, str | os.PathLike):
+        with open_existing(db, read_only=True) as con:
+            yield Store(Gateway(ConnectionBackend(con)))
+    else:
+        raise TwowayError(f"db must be a path or a DuckDB connection, not {type(db).__name__}.")
+
+
+def chosen(store: Store, fits: Sequence[str] | None) -> list[str]:
+    """The names given, each once, or with None those of all fits."""
+    names = [record["fit"] for record in store.records()] if fits is None else _FITS.check(fits)
+    if not names:
+        problem = "The database holds no fits" if fits is None else "fits is empty"
+        raise TwowayError(
+            f"{problem}. Store a fit with con= or --db, and name it or leave fits out."
+        )
+    return list({fold(name): name for name in names}.values())

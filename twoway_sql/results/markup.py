@@ -1,0 +1,175 @@
+"""A fit's small tables as HTML, LaTeX, Markdown and CSV. Users' text stays text in each."""
+
+import re
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import Any, NamedTuple
+
+from ..errors import TwowayError
+from .snapshot import Snapshot
+from .summary import Rows, number
+
+COMPONENTS = {
+    "var_outcome": "Var(outcome)",
+    "var_worker": "Var(worker)",
+    "var_firm": "Var(firm)",
+    "var_match": "Var(match)",
+    "cov_worker_firm": "Cov(worker, firm)",
+    "var_residual": "Var(residual)",
+    "corr_worker_firm": "Corr(worker, firm)",
+}
+METHODS = {
+    "plug_in": "Plug-in",
+    "homoskedastic": "Homoskedastic",
+    "leave_out": "Leave-out",
+    "simulate": "Truth",
+}
+SHARE_NOTE = "Shares are of Var(outcome). A covariance's share counts it twice."
+
+# A spreadsheet that splits at semicolons or tabs starts a cell after those too. DuckDB reads these
+# patterns as Python does.
+FORMULA_START = r"(^|[;\t\r\n])([\s\"]*[=+\-@])"
+PLAIN_NUMBER = r"-?[0-9]+(\.[0-9]+)?"
+
+_WIDEST = 9
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # At the start of a row, these would be read as arguments of the rule or break before it.
+    "[": "{[}",
+    "*": "{*}",
+}
+
+
+class Grid(NamedTuple):
+    """A table of text. The first `labels` columns name a row, and the others hold numbers."""
+
+    header: Sequence[str]
+    lines: Sequence[Sequence[str]]
+    labels: int
+
+
+def decomposition_grid(rows: Rows) -> Grid:
+    """Components down and methods across, with a block of rows for each subsample."""
+    methods = list(dict.fromkeys(row["method"] for row in rows))
+    cells = {(row.get("subsample"), row["component"], row["method"]): row for row in rows}
+    split = "subsample" in rows[0]
+    header = ["Subsample"] * split + ["Component"]
+    header += [title for method in methods for title in (METHODS.get(method, method), "Share")]
+    lines = []
+    for subsample, component in dict.fromkeys(key[:2] for key in cells):
+        line = [str(subsample)] * split + [COMPONENTS.get(component) or component]
+        for method in methods:
+            row = cells.get((subsample, component, method), {})
+            error = f" ({estimate(row['std_error'])})" if row.get("std_error") is not None else ""
+            line += [estimate(row.get("estimate")) + error, percent(row.get("share"))]
+        lines.append(line)
+    return Grid(header, lines, 1 + split)
+
+
+def plain_grid(rows: Rows) -> Grid:
+    """The columns that hold anything, with any subsample in front. A few long rows are turned."""
+    columns = [column for column in rows[0] if any(row[column] is not None for row in rows)]
+    columns.sort(key=lambda name: name != "subsample")
+    texts = [i for i, name in enumerate(columns) if isinstance(rows[0][name], str)]
+    lines = [[number(row[column]) for column in columns] for row in rows]
+    if len(columns) > _WIDEST > len(lines) and texts == [0]:
+        header, *turned = zip(columns, *lines, strict=True)
+        return Grid(header, turned, 1)
+    return Grid(columns, lines, max(texts, default=0) + 1)
+
+
+def grid_of(snapshot: Snapshot, table: str) -> Grid:
+    return (decomposition_grid if table == "decomposition" else plain_grid)(snapshot.rows(table))
+
+
+def main_grid(snapshot: Snapshot) -> Grid:
+    """The decomposition or, for a function that has none, its main table."""
+    for table in ("decomposition", *list(snapshot.stored.tables)[:1]):
+        if snapshot.rows(table):
+            return grid_of(snapshot, table)
+    raise TwowayError(
+        f"The fit {snapshot.stored.record['fit']!r} has no decomposition to export. Read its "
+        "tables with fit[name]."
+    )
+
+
+def estimate(value: float | None) -> str:
+    """Four decimals, or more where those would leave fewer than two digits."""
+    if value is None:
+        return "-"
+    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e7 else f"{value:.2e}"
+
+
+def percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.1%}"
+
+
+def cautions(record: Mapping[str, Any]) -> list[str]:
+    failed = [] if record["converged"] else ["The fit did not converge."]
+    return [*failed, *record["warnings"]]
+
+
+def latex(grid: Grid) -> str:
+    """A tabular that needs the package booktabs."""
+
+    def line(cells: Sequence[str]) -> str:
+        texts = ["".join(_LATEX.get(c, c) for c in _one_line(cell)) for cell in cells]
+        texts[grid.labels :] = [re.sub(r"^-(?=\d)", "$-$", t) for t in texts[grid.labels :]]
+        return " & ".join(texts) + r" \\"
+
+    columns = "l" * grid.labels + "r" * (len(grid.header) - grid.labels)
+    head = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", line(grid.header), r"\midrule"]
+    return "\n".join([*head, *map(line, grid.lines), r"\bottomrule", r"\end{tabular}", ""])
+
+
+def markdown(grid: Grid) -> str:
+    def line(cells: Sequence[str]) -> str:
+        texts = [re.sub(r"([\\`*_\[\]|$~^@])", r"\\\1", _one_line(cell)) for cell in cells]
+        return f"| {' | '.join(escape(text, quote=False) for text in texts)} |"
+
+    rule = "|" + ":---|" * grid.labels + "---:|" * (len(grid.header) - grid.labels)
+    return "\n".join([line(grid.header), rule, *map(line, grid.lines), ""])
+
+
+def html(grid: Grid, caption: str, most: int | None = None) -> str:
+    def line(cells: Sequence[str], tag: str) -> str:
+        sides = ["left"] * grid.labels + ["right"] * (len(cells) - grid.labels)
+        return "".join(
+            f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>'
+            for cell, side in zip(cells, sides, strict=True)
+        )
+
+    shown = grid.lines[:most]
+    if len(shown) < len(grid.lines):
+        caption += f" (the first {len(shown):,} of {len(grid.lines):,} rows)"
+    body = "\n".join(f"<tr>{line(cells, 'td')}</tr>" for cells in shown)
+    return (
+        f"<table><caption>{escape(caption)}</caption>\n"
+        f"<thead><tr>{line(grid.header, 'th')}</tr></thead>\n<tbody>{body}</tbody></table>"
+    )
+
+
+def notebook(snapshot: Snapshot) -> str:
+    record, names = snapshot.stored.record, snapshot.stored.tables
+    parts = [f"<p><b>{escape(record['fit'])}</b> ({escape(record['function'])})</p>"]
+    parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in cautions(record)]
+    parts += [html(grid_of(snapshot, name), name, 30) for name in names if snapshot.rows(name)]
+    parts.append(f"<p>Tables: {escape(', '.join(names))}</p>")
+    # These classes keep a notebook from typesetting what stands between dollar signs.
+    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
+
+
+def csv_cell(value: Any) -> Any:
+    """Text gets an apostrophe wherever a spreadsheet would start a formula."""
+    if not isinstance(value, str) or re.fullmatch(PLAIN_NUMBER, value):
+        return value
+    return re.sub(FORMULA_START, r"\1'\2", value)
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.splitlines())
