@@ -112,7 +112,35 @@ def test_rows_with_missing_controls_or_no_weight_are_dropped(panel):
     frame = panel.astype({"region": float})
     frame.loc[0, "hours"], frame.loc[1, "region"], frame.loc[2, "hours"] = np.nan, np.nan, 0
     fit = tw.akm(frame, weights="hours", fixed_effects="region")
-    assert steps(fit)["no missing values"] == len(panel) - 3
+    assert steps(fit)["no missing covariates"] == len(panel) - 3
+
+
+def test_a_second_job_does_not_replace_a_main_job_with_a_missing_weight(panel):
+    main = panel.assign(hours=panel.hours.where(panel.index % 10 > 0))
+    second = panel[::10].assign(firm=0, outcome=-1.0)
+    fit = tw.akm(pd.concat([main, second]), weights="hours")
+    assert estimates(fit) == pytest.approx(estimates(tw.akm(main, weights="hours")), **SAME)
+
+
+def test_frames_are_read_without_guessing(panel, baseline):
+    large = pd.concat([panel[:1].assign(worker=-1, outcome=1)] * 5000 + [panel], ignore_index=True)
+    large["outcome"] = pd.Series([1] * 5000 + list(panel.outcome), dtype=object)
+    large["firm"] = pd.Series(["007" if f == 1 else f for f in large.firm], dtype=object)
+    large["period"] = pd.PeriodIndex(large.period.astype(str), freq="Y")
+    large["band"] = pd.cut(large.age, 3)
+    fit = tw.akm(large.set_index(["worker", "period"]))
+    assert estimates(fit) == pytest.approx(baseline, **SAME)
+    assert len(tw.akm(large, fixed_effects="band", unit="spell")["coefficients"].fetchall()) == 2
+    with pytest.raises(tw.TwowayError, match="Two columns have this name"):
+        tw.akm(panel.assign(Outcome=2 * panel.outcome), outcome="Outcome")
+    with pytest.raises(tw.TwowayError, match="rounds different ids to one"):
+        tw.akm(panel.assign(worker=(panel.worker + 10**8).astype("float32")))
+
+
+def test_log_with_no_base_is_pointed_out(panel):
+    with pytest.warns(tw.TwowayWarning, match="base 10"):
+        tw.akm(panel, outcome="log(outcome)")
+    assert not any("base" in text for text in tw.akm(panel, outcome="log10(outcome)").warnings)
 
 
 def test_the_set_with_more_firms_beats_the_one_with_more_workers():
@@ -309,6 +337,8 @@ def test_awkward_names_work(records, baseline, table):
         ({"outcome": "1.5"}, "1.5 in every row"),
         ({"outcome": "outcome * 1e200"}, "Rescale it"),
         ({"controls": ["2 * outcome"]}, "no control repeats the outcome"),
+        ({"weights": "hours * 1e-170"}, "Rescale it"),
+        ({"weights": "0"}, "No rows are left.*weights"),
         ({"weights": "hours - 20"}, "weights 'hours - 20' is negative in"),
     ],
     ids=lambda value: str(value)[:30],

@@ -102,6 +102,10 @@ def test_the_log_of_zero_is_missing(con):
     )
     kept = con.execute("SELECT worker FROM twoway_panel('r', outcome := 'ln(pay)') ORDER BY 1")
     assert kept.fetchall() == [(2,), (3,)]
+    with pytest.raises(duckdb.Error, match="Could not convert"):
+        con.execute("FROM twoway_panel('r', outcome := 'ln((pay || ''x'')::DOUBLE)')").fetchall()
+    with pytest.raises(duckdb.Error, match="needs period"):
+        con.execute("FROM twoway_spells('r', period := NULL)").fetchall()
 
 
 @pytest.mark.parametrize(
@@ -110,6 +114,8 @@ def test_the_log_of_zero_is_missing(con):
         "[2018, 2019, 2021]",
         "[2018.0, 2019.0, 2021.0]",
         "['9', '10', '12']",
+        "['2001-02', '2002-03', '2004-05']",
+        "['1999/2000', '2000/2001', '2002/2003']",
         "['2019Q4', '2020Q1', '2020Q3']",
         "['2019-q4', '2020-q1', '2020-q3']",
         "[20194, 20201, 20203]",

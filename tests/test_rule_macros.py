@@ -109,6 +109,12 @@ def test_deflate(con):
         fetch(con, query.format(""))
 
 
+def test_the_default_base_is_the_last_period_on_the_calendar(con):
+    table(con, "cpi", "period TEXT, price DOUBLE", [("2019m9", 1), ("2019m12", 2)])
+    table(con, "r", "period TEXT, earnings DOUBLE", [("2019m9", 10)])
+    assert fetch(con, "FROM twoway_deflate('r', 'cpi')") == [("2019m9", 20)]
+
+
 def test_winsorize_equals_numpy_and_leaves_missing_values(records, panel):
     records.execute("INSERT INTO records (worker) VALUES (9999)")
     query = "FROM twoway_winsorize('records', lower := 0.05, upper := 0.9) ORDER BY worker, period"

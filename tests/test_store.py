@@ -126,6 +126,12 @@ def test_a_fit_joins_the_open_transaction(records):
     assert everything(records) == before
 
 
+def test_an_error_that_fails_the_open_transaction_says_so(records):
+    records.execute("BEGIN")
+    with pytest.raises(tw.TwowayError, match=r"(?s)not a number.*ROLLBACK"):
+        tw.akm("records", outcome="'x' || worker", con=records)
+
+
 class FailingBackend:
     """Makes the statement at one position of a fit fail."""
 

@@ -58,6 +58,13 @@ def test_sql_returns_and_stores_the_fit(records, expected):
     assert tw.load("from sql", con=records)["decomposition"].fetchall() == rows
 
 
+def test_one_query_may_hold_several_fits(records):
+    calls = [f"FROM twoway_akm('records', outcome := '{k} * outcome')" for k in (1, 2, 3)]
+    query = f"SELECT estimate FROM ({' UNION ALL '.join(calls)}) WHERE component = 'var_outcome'"
+    found = sorted(value for (value,) in records.execute(query).fetchall())
+    assert found[::3] == pytest.approx([found[0], 4 * found[0], 9 * found[0]])
+
+
 def test_sql_follows_use(records, expected):
     records.execute("""
         ATTACH ':memory:' AS second; CREATE SCHEMA second.s;

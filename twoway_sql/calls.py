@@ -8,6 +8,7 @@ else refuses to go on.
 
 import inspect
 import json
+import threading
 import weakref
 from collections.abc import Callable
 from typing import Any
@@ -77,7 +78,14 @@ def _is_returned(function: Function) -> Sql:
     """The macro's test of a column's name: optional columns need one of their options."""
     tests = [Sql("true")]
     for column in function.tables[0].columns:
-        given = [render("calls/macros.given", option=identifier(name)) for name in column.only_with]
+        given = [
+            render(
+                f"calls/macros.{'equals' if value else 'given'}",
+                option=identifier(name),
+                value=value,
+            )
+            for name, _, value in (item.partition("=") for item in column.only_with)
+        ]
         if given:
             tests.append(
                 render("calls/macros.needs", column=column.name, given=joined(given, " OR "))
@@ -147,6 +155,8 @@ def _refuse_session_state(options: dict[str, Any]) -> None:
 
 def _udf(owner: "weakref.ref[duckdb.DuckDBPyConnection]") -> Callable[[Any], Any]:
     """The reference is weak so that dropping the connection still releases its file."""
+    # DuckDB may run the calls of one query at once, and their writes would conflict.
+    one_at_a_time = threading.Lock()
 
     def call(requests: Any) -> Any:
         import pyarrow as pa
@@ -156,7 +166,7 @@ def _udf(owner: "weakref.ref[duckdb.DuckDBPyConnection]") -> Callable[[Any], Any
     def reply(request: str) -> Any:
         con = owner()
         assert con is not None, "only the connection that owns the macros can call them"
-        with con.cursor() as cursor, forwarded_interrupt() as pause:
+        with forwarded_interrupt() as pause, one_at_a_time, con.cursor() as cursor:
             query = reply_query(ConnectionBackend(cursor), request, pause)
             return cursor.sql(query).to_arrow_table()[0].combine_chunks()
 

@@ -1,6 +1,8 @@
 """The commands that act on a database, and are not functions of records."""
 
 import argparse
+import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +15,7 @@ from .macros import script
 from .publishing.publish import FORMATS, LEVELS, publish
 from .publishing.report import report
 from .publishing.selection import open_existing, opened
+from .reading import read
 from .results.snapshot import Snapshot
 from .results.summary import grid, number
 
@@ -24,6 +27,14 @@ def add_commands(add: AddCommand) -> None:
     install = add("install", "Store the plain-SQL macros in a database, for any client.", _install)
     install.add_argument("db", nargs="?", help="The DuckDB file; made if missing.")
     install.add_argument("--print", action="store_true", dest="show", help="Print the script.")
+
+    copy = add("read", "Copy a file, such as Stata's or a messy CSV, into a new table.", _read)
+    copy.add_argument("data", help="A file or a glob.")
+    copy.add_argument("--db", required=True, help="The DuckDB file; made if missing.")
+    copy.add_argument("--table", required=True, help="The new table's name.")
+    copy.add_argument(
+        "--ids", action="extend", nargs="+", default=[], help="Columns that hold ids."
+    )
 
     def on_fits(name: str, description: str, run: Callable[..., None]) -> argparse.ArgumentParser:
         command = add(name, description, run)
@@ -104,6 +115,15 @@ def _publish(db: str, target: str, **options: Any) -> None:
 def _report(db: str, target: str, fits: list[str] | None) -> None:
     report(db, target, fits=fits)
     print(f"Wrote {target}.")
+
+
+def _read(data: str, db: str, table: str, ids: list[str]) -> None:
+    with open_database(db) as con, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        ((rows,),) = read(data, table=table, ids=ids, con=con).count("*").fetchall()
+    for warning in caught:
+        print(f"twoway-sql: warning: {warning.message}", file=sys.stderr)
+    print(f"Stored {rows:,} rows as {table} in {db}.")
 
 
 def _install(db: str | None, show: bool) -> None:

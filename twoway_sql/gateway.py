@@ -20,9 +20,10 @@ Arrays = dict[str, "NDArray[Any]"]
 
 logger = logging.getLogger("twoway_sql")
 
-_REMEDIES = {
+_REMEDIES: dict[type, str] = {
     duckdb.OutOfMemoryException: "Raise DuckDB's memory_limit, or give it a temp_directory.",
     duckdb.IOException: "Check the path, its permissions and the free disk space.",
+    duckdb.OutOfRangeException: "Cast that column to DOUBLE in the expression, as in age::DOUBLE.",
     duckdb.ConversionException: "Correct that value, or convert its column with TRY_CAST.",
 }
 
@@ -40,6 +41,7 @@ class Gateway:
         self.backend = backend
         self.names: dict[str, Any] = {}
         self._pause = pause
+        self._in_own_transaction = False
         self._tables: dict[str, Sql] = {}
         # Also those that failed half made, and so have no name.
         self._scratch: list[Sql] = []
@@ -148,11 +150,14 @@ class Gateway:
             return
         try:
             self.run("gateway.begin")
+            self._in_own_transaction = True
             yield
             self.run("gateway.commit")
         except BaseException:
             self._clean_up(render("gateway.rollback"))
             raise
+        finally:
+            self._in_own_transaction = False
 
     def _execute(self, step: str, statement: Sql) -> list[tuple[Any, ...]]:
         with self._step(step, statement):
@@ -163,6 +168,17 @@ class Gateway:
         with suppress(duckdb.Error):
             self.backend.execute(statement)
 
+    def _if_aborted(self) -> str:
+        """DuckDB lets a COMMIT of a failed transaction succeed, and discards the work in it."""
+        try:
+            if not self._in_own_transaction:
+                self.backend.execute(render("gateway.transaction_id"))
+        except duckdb.TransactionException:
+            return "\nThis failed your open transaction: ROLLBACK, and repeat its changes."
+        except duckdb.Error:
+            pass
+        return ""
+
     @contextmanager
     def _step(self, step: str, statement: Sql) -> Iterator[None]:
         self._pause()
@@ -172,18 +188,15 @@ class Gateway:
         except duckdb.InterruptException:
             raise KeyboardInterrupt from None
         except duckdb.Error as error:
-            raise _explain(step, error) from error
+            raise TwowayError(_explain(step, error) + self._if_aborted()) from error
         finally:
             logger.debug("-- %s: %.3f s\n%s;\n", step, time.perf_counter() - started, statement)
 
 
-def _explain(step: str, error: duckdb.Error) -> TwowayError:
+def _explain(step: str, error: duckdb.Error) -> str:
     """DuckDB's message, without its excerpt of our SQL."""
     message = str(error).split("\n\nLINE ")[0].strip()
     # Steps that check values raise their own messages, marked so.
     _, marked, own = message.partition("twoway_sql: ")
-    if marked:
-        return TwowayError(own)
-    return TwowayError(
-        f"The step {step} failed. {message}\n{_REMEDIES.get(type(error), '')}".strip()
-    )
+    remedy = _REMEDIES.get(type(error), "")
+    return own if marked else f"The step {step} failed. {message}\n{remedy}".strip()

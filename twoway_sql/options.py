@@ -3,7 +3,9 @@
 import inspect
 import math
 import types
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from numbers import Integral, Real
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -20,6 +22,8 @@ class Help:
     minimum: float | None = None
     maximum: float | None = None
 
+
+CLASSES, MAX_CLASSES, POINTS, STARTS = 10, 1_000, 20, 10
 
 Data = Annotated[
     Any,
@@ -39,6 +43,29 @@ Period = Annotated[
 ]
 Outcome = Annotated[str, Help("The column or SQL expression to explain, such as ln(earnings).")]
 Bins = Annotated[int, Help("The number of quantile groups.", minimum=2, maximum=100)]
+Periods = Annotated[Sequence[int | str], Help("The list of periods to use. By default all.")]
+Classes = Annotated[
+    int | str,
+    Help(
+        "A number of firm classes, found by k-means in the estimation sample, or the name of a "
+        "stored fit of classify.",
+        minimum=1,
+        maximum=MAX_CLASSES,
+    ),
+]
+Starts = Annotated[int, Help("The number of random starts.", minimum=1, maximum=1_000_000)]
+Sample = Annotated[
+    Literal["leave_out", "connected"],
+    Help("The set of firms. The connected set is larger, but has no leave-out correction."),
+]
+AnySample = Annotated[
+    Literal["leave_out", "connected", "all"],
+    Help("The set of firms. The default is the sample of akm."),
+]
+Weighting = Annotated[
+    Literal["person_year", "event"],
+    Help("Whether each row counts once, or each move and each stayer."),
+]
 Seed = Annotated[int, Help("The seed of all random draws.", minimum=0, maximum=2**63 - 1)]
 Name = Annotated[str, Help("The name to store the results under. It replaces a fit of that name.")]
 Connection = Annotated[
@@ -48,14 +75,26 @@ Connection = Annotated[
     ),
 ]
 
-_NOUNS = {str: "text", int: "a whole number", float: "a number", bool: "true or false"}
+
+def number_or_text(text: str) -> int | str:
+    """The kind of an option that takes either, and how the command line reads it."""
+    return int(text) if text.removeprefix("-").isdecimal() else text
+
+
+_NOUNS: dict[Any, str] = {
+    number_or_text: "a whole number or text",
+    str: "text",
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+}
 
 
 @dataclass(frozen=True)
 class Option:
     """A keyword parameter of a function.
 
-    kind: `str`, `int`, `float` or `bool`; of the items, if `many`.
+    kind: `str`, `int`, `float`, `bool` or `number_or_text`; of the items, if `many`.
     optional: None is a value.
     choices: the allowed values, if they are a fixed set.
     """
@@ -63,7 +102,7 @@ class Option:
     name: str
     help: Help
     default: Any
-    kind: type
+    kind: Any
     many: bool
     optional: bool
     choices: tuple[str, ...]
@@ -71,11 +110,12 @@ class Option:
     @classmethod
     def of(cls, parameter: inspect.Parameter) -> "Option":
         kind, help = get_args(parameter.annotation)
-        optional = get_origin(kind) in (Union, types.UnionType)
+        optional = get_origin(kind) in (Union, types.UnionType) and type(None) in get_args(kind)
         kind = get_args(kind)[0] if optional else kind
         choices = get_args(kind) if get_origin(kind) is Literal else ()
-        many = get_origin(kind) is not None and not choices
+        many = get_origin(kind) is Sequence
         kind = str if choices else get_args(kind)[0] if many else kind
+        kind = number_or_text if kind == int | str else kind
         return cls(parameter.name, help, parameter.default, kind, many, optional, choices)
 
     def check(self, value: Any) -> Any:
@@ -93,22 +133,29 @@ class Option:
             raise TwowayError(
                 f"{self.name} cannot be {value!r}. {suggest(str(value), self.choices, 'choices')}"
             )
-        if not self._has_kind(value):
+        kind = self.kind
+        if kind is number_or_text:
+            value = str(value) if isinstance(value, date) else value
+            kind = str if isinstance(value, str) else int
+        if not _has_kind(value, kind):
             raise TwowayError(f"{self.name} takes {_NOUNS[self.kind]}, not {value!r}.")
+        if kind is str:
+            # This sheds subclasses, so that nothing passes for checked SQL.
+            return str.__str__(value)
         low, high = self.help.minimum, self.help.maximum
         if low is not None and value < low:
             raise TwowayError(f"{self.name} is {value!r}, but must be at least {low:,}.")
         if high is not None and value > high:
             raise TwowayError(f"{self.name} is {value!r}, but must be at most {high:,}.")
-        # `str.__str__` sheds subclasses, so that nothing passes for checked SQL.
-        return str.__str__(value) if self.kind is str else self.kind(value)
+        return kind(value)
 
-    def _has_kind(self, value: Any) -> bool:
-        if self.kind is str:
-            return isinstance(value, str) and "\0" not in value
-        if self.kind is bool or isinstance(value, bool):
-            return self.kind is bool and value in (True, False)
-        if isinstance(value, Integral):
-            return True
-        number = isinstance(value, Real) and math.isfinite(value)
-        return number and (self.kind is float or value == int(value))
+
+def _has_kind(value: Any, kind: type) -> bool:
+    if kind is str:
+        return isinstance(value, str) and "\0" not in value
+    if kind is bool or isinstance(value, bool):
+        return kind is bool and value in (True, False)
+    if isinstance(value, Integral):
+        return True
+    number = isinstance(value, Real) and math.isfinite(value)
+    return number and (kind is float or value % 1 == 0)

@@ -12,6 +12,8 @@ class Progress:
 
     def __init__(self, title: str) -> None:
         self._title, self._text = title, ""
+        # Which round of a job that repeats its steps this is.
+        self.stage = ""
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._draw, daemon=True)
         if sys.stderr is not None and sys.stderr.isatty():
@@ -38,5 +40,7 @@ class Progress:
         with tqdm(bar_format="{desc} [{elapsed}]", leave=False) as line:
             line.start_t -= _QUIET_SECONDS
             while not self._done.is_set():
-                line.set_description_str(f"{self._title}: {self._text}")
+                line.set_description_str(
+                    ": ".join(filter(None, [self._title, self.stage, self._text]))
+                )
                 self._done.wait(_REFRESH_SECONDS)

@@ -15,5 +15,4 @@ with tempfile.TemporaryDirectory() as folder:
         centering="weighted",
         verbose=False,
     )
-print(result.leave_out, file=sys.stderr)
 print(json.dumps({"var_firm": result.leave_out["var(psi)"]}))

@@ -1,25 +1,11 @@
 """pytwoway on a Parquet panel: cleaning, AKM and both corrections, with its default draws."""
 
 import json
-import sys
 
-import bipartitepandas as bpd
-import pandas as pd
 import pytwoway
+from pytwoway_panel import leave_out_panel
 
-names = {"worker": "i", "firm": "j", "log_wage": "y", "year": "t"}
-frame = pd.read_parquet(sys.argv[1], columns=list(names)).rename(columns=names)
-cleaning = bpd.clean_params(
-    {
-        "connectedness": "leave_out_match",
-        "collapse_at_connectedness_measure": True,
-        "drop_single_stayers": True,
-        "drop_returns": "returners",
-        "copy": False,
-        "verbose": False,
-    }
-)
-panel = bpd.BipartiteDataFrame(frame).clean(cleaning)
+panel = leave_out_panel()
 options = pytwoway.fe_params({"he": True, "progress_bars": False, "verbose": False})
 estimator = pytwoway.FEEstimator(panel, options)
 estimator.fit()

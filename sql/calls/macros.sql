@@ -29,6 +29,9 @@ FROM (
 -- name: needs
 (__twoway_column <> {{column}} OR {{given}});
 
+-- name: equals
+{{option}} = {{value}};
+
 -- name: given
 coalesce(CAST({{option}} AS VARCHAR), '[]') <> '[]';
 

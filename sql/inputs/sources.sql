@@ -16,3 +16,11 @@ CASE
                      ''', which is not a number. Correct it, or make it NULL with nullif.'))
     )
 END;
+
+-- name: own_tables
+SELECT table_name
+FROM information_schema.tables
+WHERE table_catalog = 'temp' OR (table_catalog = current_database() AND table_schema = current_schema());
+
+-- name: keep
+CREATE TABLE {{table}} AS {{> inputs/sources.select}};

@@ -1,16 +1,20 @@
 -- Bodies of the macros that follow workers through their jobs. Every CTE is named __twoway_...,
 -- because it would hide a user's table of the same name.
 
+-- name: outcome
+-- Blank text is missing. Other text that is not a number is an error.
+CASE
+    WHEN typeof({{outcome}}) = 'VARCHAR'
+        THEN CAST(nullif(trim(CAST({{outcome}} AS VARCHAR)), '') AS DOUBLE)
+    ELSE CAST({{outcome}} AS DOUBLE)
+END;
+
 -- name: usable
 -- The input's rows with no missing value. `carried` is any further columns.
 SELECT * FROM (
     SELECT
         {{worker}} AS __twoway_worker, {{firm}} AS __twoway_firm, {{period}} AS __twoway_period,
-        CASE
-            WHEN typeof({{outcome}}) = 'VARCHAR'
-                THEN CAST(nullif(trim(CAST({{outcome}} AS VARCHAR)), '') AS DOUBLE)
-            ELSE CAST({{outcome}} AS DOUBLE)
-        END AS __twoway_outcome,
+        {{> macros/careers.outcome}} AS __twoway_outcome,
         {{carried}} AS __twoway_row
     FROM {{data}} AS __twoway_input
 ) AS __twoway_named(worker, firm, period, outcome, carried)

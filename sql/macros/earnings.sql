@@ -3,8 +3,8 @@
 -- name: quarter_tables
 -- Defines __twoway_quarters: the rows with known ids, each with its first day.
 __twoway_rows AS (
-    SELECT * FROM (
-        SELECT {{worker}}, {{firm}}, {{period}}, CAST({{earnings}} AS DOUBLE), {{keep}}
+    SELECT * REPLACE ({{> macros/careers.outcome outcome=earnings}} AS earnings) FROM (
+        SELECT {{worker}}, {{firm}}, {{period}}, {{earnings}}, {{keep}}
         FROM {{data}}
     ) AS __twoway_named(worker, firm, period, earnings, kept)
     WHERE {{> sample/rules.known id=worker}}
@@ -71,21 +71,23 @@ SELECT
 FROM __twoway_windows;
 
 -- name: deflate
-WITH __twoway_prices AS (
+WITH __twoway_price_rows AS (SELECT period, price FROM {{prices}}),
+__twoway_prices AS (
     SELECT period AS __twoway_period, CASE
         WHEN count(*) > 1 OR NOT coalesce(min(price) > 0 AND isfinite(min(price)), false)
             THEN error(concat('twoway_sql: The period ', period, ' needs exactly one positive price.'))
         ELSE CAST(min(price) AS DOUBLE)
     END AS __twoway_price
-    FROM {{prices}}
+    FROM __twoway_price_rows
     GROUP BY period
 ),
 __twoway_base AS (
     SELECT coalesce(
-        arg_max(__twoway_price, __twoway_period),
+        arg_max(__twoway_price, (first_day, __twoway_period)),
         error(concat('twoway_sql: The table of prices has no row for the base period ', {{base}}, '.'))
     ) AS __twoway_base_price
     FROM __twoway_prices
+    JOIN ({{> sample/calendar.dates records=__twoway_price_rows}}) ON period = __twoway_period
     WHERE {{base}} IS NULL OR CAST(__twoway_period AS VARCHAR) = {{base}}
 )
 SELECT __twoway_input.* EXCLUDE (__twoway_key) REPLACE (

@@ -31,16 +31,32 @@ CASE
     ELSE {{> macros/script.quoted}}
 END;
 
--- name: column
+-- name: optional_column
 -- A macro cannot look at the table first, so text with a call, a cast or an operator in it is an
--- expression, and other text is a name. TRY makes the log of zero NULL, as akm does.
+-- expression, and other text is a name. As in akm, the log of zero or less is NULL; the pattern
+-- finds a logarithm's one argument, with brackets in it up to three deep.
 CASE
     WHEN nullif({{argument}}, '') IS NULL THEN 'NULL'
-    WHEN regexp_matches({{argument}}, '(?i)\b(ln|log|log2|log10)\(')
-        THEN 'TRY(' || {{argument}} || chr(10) || ')'
-    WHEN regexp_matches({{argument}}, '(?i)\w\(|^[("]|::|[+*/|]| - |^case\s')
-        THEN '(' || {{argument}} || chr(10) || ')'
+    WHEN regexp_matches({{argument}}, '(?i)\w\(|^[("]|::|[+*/|]| - |^case\s') THEN '(' || regexp_replace(
+        {{argument}},
+        '(?i)\b(ln|log|log2|log10)\s*\(((?:[^(),]|\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))+)\)',
+        '\1(nullif(greatest(\2, 0), 0))',
+        'g'
+    ) || chr(10) || ')'
     ELSE {{> macros/script.quoted}}
+END;
+
+-- name: column
+CASE
+    WHEN nullif({{argument}}, '') IS NULL
+        THEN error('twoway_sql: This macro needs ' || {{parameter}} || '. Name its column.')
+    ELSE {{> macros/script.optional_column}}
+END;
+
+-- name: fraction
+CASE
+    WHEN coalesce(CAST({{argument}} AS DOUBLE) BETWEEN 0 AND 1, false) THEN {{> macros/script.number}}
+    ELSE error('twoway_sql: ' || {{parameter}} || ' is a fraction. Give a number from 0 to 1.')
 END;
 
 -- name: name

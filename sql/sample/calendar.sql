@@ -1,8 +1,9 @@
 -- Periods as users write them: whole numbers, dates, 2019Q3 or 2019-03. Whole numbers are taken
--- as they are, unless all of them read as 20193, as 201903 or as 20190331.
+-- as they are, unless all of them read as 20193, as 201903 or as 20190331. Text such as
+-- 2001-02 is a fiscal year if every period ends in the year after its first.
 
 -- name: dates
--- Each period with its form and, unless it is a plain number, its first day.
+-- Each period with its form and, unless it is a plain number or a fiscal year, its first day.
 SELECT period, label, form, CASE form
     WHEN 'quarter' THEN try_strptime(
         concat(left(label, 4), '-', 3 * TRY_CAST(right(label, 1) AS INTEGER) - 2), '%Y-%m'
@@ -14,6 +15,10 @@ SELECT period, label, form, CASE form
 END::DATE AS first_day
 FROM (
     SELECT *, CASE
+        WHEN bool_and(
+            regexp_full_match(label, '\d\d\d\d[-/](\d\d)?\d\d')
+            AND (TRY_CAST(left(label, 4) AS INTEGER) + 1) % 100 = TRY_CAST(right(label, 2) AS INTEGER)
+        ) OVER () THEN 'fiscal year'
         WHEN bool_and(regexp_full_match(label, '\d\d\d\d[- /]?Q[1-4]|(19|20)\d\d[1-4]')) OVER ()
             THEN 'quarter'
         WHEN bool_and(regexp_full_match(
@@ -52,6 +57,7 @@ FROM (
     SELECT period, CASE
         WHEN form = 'number'
             THEN CASE WHEN regexp_full_match(label, '-?\d+') THEN TRY_CAST(label AS BIGINT) END
+        WHEN form = 'fiscal year' THEN TRY_CAST(left(label, 4) AS BIGINT)
         WHEN form = 'quarter' THEN months // 3
         WHEN form = 'month' THEN months
         WHEN count(DISTINCT months) OVER () < count(*) OVER ()

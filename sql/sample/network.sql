@@ -51,3 +51,9 @@ FROM {{careers}} JOIN {{firms}} USING (firm) JOIN {{kept_firms}} USING (firm_num
 WHERE NOT mover AND rows >= {{fewest_rows}}
 UNION ALL
 SELECT worker FROM {{movers}} JOIN {{kept_movers}} USING (mover_number);
+
+-- name: renumbered_firms
+SELECT
+    firm, firm_number AS former_number,
+    CAST(row_number() OVER (ORDER BY former_number) - 1 AS INTEGER) AS firm_number
+FROM {{firms}} JOIN {{kept_firms}} USING (firm_number);

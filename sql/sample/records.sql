@@ -11,10 +11,12 @@ SELECT
     count(*),
     avg(outcome),
     min(outcome),
-    max(outcome),
-    count(*) FILTER ({{weight}} < 0)
+    max(outcome)
 FROM {{records}}
 WHERE {{usable}};
+
+-- name: extremes
+SELECT min({{value}}), max({{value}}), count(*) FILTER ({{value}} < 0) FROM {{records}} WHERE {{usable}};
 
 -- name: failures
 SELECT {{counts}} FROM {{records}};
@@ -101,3 +103,15 @@ FROM {{records}};
 
 -- name: keep_members
 DELETE FROM {{records}} WHERE worker NOT IN (SELECT worker FROM {{members}});
+
+-- name: keep_periods
+DELETE FROM {{records}} WHERE period NOT IN ({{periods}});
+
+-- name: period_value
+TRY_CAST({{text}} AS {{type}});
+
+-- name: count_in_period
+SELECT count(*) FROM {{records}} WHERE period = {{period}};
+
+-- name: period_range
+SELECT CAST(min(period) AS VARCHAR), CAST(max(period) AS VARCHAR) FROM {{records}};

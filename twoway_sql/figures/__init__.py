@@ -1,5 +1,5 @@
 """The figures of fits. Importing a module that uses `registry.figure` adds its figures."""
 
-from . import decomposition, effects, event_study
+from . import classes, decomposition, effects, event_study, mobility_bias
 
-__all__ = ["decomposition", "effects", "event_study"]
+__all__ = ["classes", "decomposition", "effects", "event_study", "mobility_bias"]

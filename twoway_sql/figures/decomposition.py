@@ -18,10 +18,19 @@ _PARTS = {
     "cov_worker_firm": "Sorting",
     "var_match": "Match",
     "var_residual": "Residual",
+    "var_worker_and_residual": "Worker and\nresidual",
+    "var_other": "All else",
 }
 _COMPARED = ("var_worker", "var_firm", "cov_worker_firm")
 # Fixed, so that a method has one colour in every figure. The preferred one gets the strongest.
-_METHOD_COLOURS = {"plug_in": "#B0B0B0", "homoskedastic": COLOURS[1], "leave_out": COLOURS[0]}
+METHOD_COLOURS = {
+    "plug_in": "#B0B0B0",
+    "homoskedastic": COLOURS[1],
+    "leave_out": COLOURS[0],
+    "cre": COLOURS[2],
+    "cre_posterior": COLOURS[4],
+    "grouped_akm": COLOURS[3],
+}
 
 
 @figure(
@@ -48,7 +57,7 @@ def _decomposition(axes: "Axes", panel: Panel) -> None:
             [parts.index(part) + offset for part in own],
             heights,
             0.92 * width,
-            color=_METHOD_COLOURS.get(method, COLOURS[(i + 2) % len(COLOURS)]),
+            color=METHOD_COLOURS.get(method, COLOURS[(i + 2) % len(COLOURS)]),
             label=plain(METHODS.get(method, method)),
         )
         if not panel.small:
@@ -56,7 +65,7 @@ def _decomposition(axes: "Axes", panel: Panel) -> None:
             axes.bar_label(bars, labels, padding=2, fontsize=7.5)
     axes.axhline(0, color="black", linewidth=0.6, clip_on=False)
     names = _PARTS | {"var_residual": "Resid."} if panel.small else _PARTS
-    axes.set_xticks(range(len(parts)), [plain(names.get(part, part)) for part in parts])
+    axes.set_xticks(range(len(parts)), [names.get(part) or plain(part) for part in parts])
     axes.tick_params(axis="x", length=0, labelsize=7 if panel.small else 9)
     axes.spines["bottom"].set_visible(False)
     axes.margins(y=0.1)

@@ -8,21 +8,36 @@ from ..declare import declare
 from ..errors import TwowayError
 from ..inputs.sources import open_source
 from ..job import Job
-from ..options import Connection, Data, Firm, Help, Name, Outcome, Period, Seed, Worker
+from ..options import (
+    Connection,
+    Data,
+    Firm,
+    Help,
+    Name,
+    Outcome,
+    Period,
+    Sample,
+    Seed,
+    Weighting,
+    Worker,
+)
 from ..results.tables import (
     COEFFICIENTS,
     DECOMPOSITION,
     FIRM,
+    FIRM_EFFECTS,
     PARAMETERS,
     SAMPLE,
     SUBSAMPLE,
     WHOLE_SAMPLE,
     WORKER,
+    WORKER_EFFECTS,
     Column,
     Result,
     Table,
 )
-from ..sample.records import Records, read_fields
+from ..sample.fields import read_fields
+from ..sample.records import Records
 from ..sample.subsamples import fit_each
 
 _PERIOD = Column("period", None, "The period, as in the data; NULL if they have none.")
@@ -30,18 +45,6 @@ _OUTCOME = Column("outcome", "DOUBLE", "The outcome, before controls are taken o
 _CONTROLS = Column("controls", "DOUBLE", "The fitted part of controls and fixed effects.")
 _WEIGHT = Column("weight", "DOUBLE", "The row's weight in the fit and in the moments.")
 
-FIRM_EFFECTS = Table(
-    "firm_effects",
-    "The estimated effect of each firm in the sample.",
-    [FIRM, Column("effect", "DOUBLE", "The firm effect. Its weighted mean over rows is zero.")],
-    level="firm",
-)
-WORKER_EFFECTS = Table(
-    "worker_effects",
-    "The estimated effect of each worker in the sample.",
-    [WORKER, Column("effect", "DOUBLE", "The worker effect, which includes the constant.")],
-    level="worker",
-)
 OBSERVATIONS = Table(
     "observations",
     "The rows of the estimation sample, with a period, controls and a weight if it has them.",
@@ -109,10 +112,7 @@ def akm(
     weights: Annotated[
         str | None, Help("A column or expression, such as hours, that weights fit and moments.")
     ] = None,
-    sample: Annotated[
-        Literal["leave_out", "connected"],
-        Help("The set of firms. The connected set is larger, but has no leave-out correction."),
-    ] = "leave_out",
+    sample: Sample = "leave_out",
     moves_across_gaps: Annotated[
         bool,
         Help(
@@ -124,13 +124,13 @@ def akm(
         Literal["match", "spell", "observation"],
         Help("What is left out at a time. Errors may be correlated within a unit, not across."),
     ] = "match",
-    weighting: Annotated[
-        Literal["person_year", "event"],
-        Help("Whether each row counts once, or each move and each stayer."),
-    ] = "person_year",
+    weighting: Weighting = "person_year",
     stayers: Annotated[
         Literal["within_match", "firm_mean"],
-        Help("Whether a stayer's error variance comes from their own rows or their firm's movers."),
+        Help(
+            "Whether a stayer's error variance comes from their own rows, or is the mean of their "
+            "firm's movers' variances (per unit of weight, unless weighting is event)."
+        ),
     ] = "within_match",
     leverages: Annotated[
         Literal["auto", "exact", "approximate"],
@@ -180,7 +180,7 @@ def akm(
     records = Records(job, source, fields)
 
     # Importing the kernels takes most of a second, which `--help` should not wait for.
-    from .akm_fit import Settings, fit_records, residuals_view
+    from ..estimators.akm import Settings, fit_records, residuals_view
 
     settings = Settings(
         controls, fixed_effects, sample, moves_across_gaps, unit, weighting, stayers,

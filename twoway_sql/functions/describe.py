@@ -7,7 +7,8 @@ from ..inputs.sources import open_source
 from ..job import Job
 from ..options import Connection, Data, Firm, Name, Outcome, Period, Worker
 from ..results.tables import NESTED_SAMPLES, SAMPLE, Column, Result, Table
-from ..sample.records import Counts, Records, read_fields
+from ..sample.fields import read_fields
+from ..sample.records import Counts, Records
 from ..sql import Sql
 
 DESCRIPTION = Table(

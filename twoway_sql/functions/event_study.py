@@ -9,7 +9,8 @@ from ..job import Job
 from ..options import Bins, Connection, Data, Firm, Help, Name, Outcome, Period, Worker
 from ..results.store import Store
 from ..results.tables import PARAMETERS, SAMPLE, Cells, Column, Result, Table
-from ..sample.records import Records, read_fields
+from ..sample.fields import read_fields
+from ..sample.records import Records
 from ..sql import Sql
 
 EVENT_STUDY = Table(
@@ -66,6 +67,8 @@ def event_study(
     fields = read_fields(job, source, worker=worker, firm=firm, period=period, outcome=outcome)
     records = Records(job, source, fields)
     records.place_periods("event_study")
+    if effects is not None:
+        records.require_same_firms(effects, "fit")
 
     job.progress.show("following the movers")
     ranking = "coworker_pay" if effects is None else "fitted_pay"

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from ..declare import declare
 from ..errors import TwowayError
 from ..job import Job
-from ..options import Connection, Help, Name, Seed
+from ..options import CLASSES, MAX_CLASSES, Connection, Help, Name, Seed
 from ..results.tables import DECOMPOSITION, Column, Result, Table
 
 MAX_ROWS = 200_000_000
@@ -21,6 +21,7 @@ PANEL = Table(
         Column("outcome", "DOUBLE", "The sum of both effects and an error."),
         Column("worker_effect", "DOUBLE", "The true worker effect."),
         Column("firm_effect", "DOUBLE", "The true firm effect."),
+        Column("firm_class", "BIGINT", "The true class, from 1.", ("model=cre",)),
     ],
     level="record",
 )
@@ -30,15 +31,17 @@ PANEL = Table(
 def simulate(
     job: Job,
     *,
-    model: Annotated[Literal["akm"], Help("The model, named after its estimator.")] = "akm",
+    model: Annotated[Literal["akm", "cre"], Help("The model, named after its estimator.")] = "akm",
     workers: Annotated[int, Help("The number of workers.", minimum=2)] = 10_000,
     firms: Annotated[int, Help("The number of firms; sizes are lognormal.", minimum=2)] = 1_000,
-    periods: Annotated[Sequence[int], Help("The list of periods.")] = (1, 2, 3, 4, 5, 6),
+    periods: Annotated[
+        Sequence[int], Help("The list of periods.", minimum=-(10**18), maximum=10**18)
+    ] = (1, 2, 3, 4, 5, 6),
     mobility: Annotated[
         float, Help("The chance, each period, that a worker draws a new job.", minimum=0, maximum=1)
     ] = 0.1,
     sorting: Annotated[
-        float, Help("The correlation of worker and firm effects.", minimum=-1, maximum=1)
+        float, Help("The correlation of a worker's effect with a new job's.", minimum=-1, maximum=1)
     ] = 0.3,
     worker_sd: Annotated[float, Help("The standard deviation of worker effects.", minimum=0)] = 0.3,
     firm_sd: Annotated[float, Help("The standard deviation of firm effects.", minimum=0)] = 0.15,
@@ -51,6 +54,13 @@ def simulate(
             maximum=4,
         ),
     ] = 0.5,
+    classes: Annotated[
+        int, Help("For cre: the number of firm classes.", minimum=1, maximum=MAX_CLASSES)
+    ] = CLASSES,
+    within_class: Annotated[
+        float,
+        Help("For cre: the part of var_firm that is within classes.", minimum=0, maximum=1),
+    ] = 0.3,
     seed: Seed = 0,
     name: Name = "simulate",
     con: Connection = None,
@@ -72,21 +82,18 @@ def simulate(
         )
     import numpy as np
 
-    from ..udfs.akm.simulation import simulate_additive
+    from ..udfs.akm.simulation import Economy, simulate_additive
+    from ..udfs.cre.simulation import simulate_random_effects
     from ..udfs.decomposition import decomposition_rows
 
-    panel = simulate_additive(
-        workers=workers,
-        firms=firms,
-        periods=len(periods),
-        mobility=mobility,
-        sorting=sorting,
-        worker_sd=worker_sd,
-        firm_sd=firm_sd,
-        noise_sd=noise_sd,
-        heteroskedasticity=heteroskedasticity,
-        seed=seed,
-    )
+    economy = Economy(
+        workers, firms, len(periods), mobility, sorting,
+        worker_sd, firm_sd, noise_sd, heteroskedasticity,
+    )  # fmt: skip
+    if model == "cre":
+        panel = simulate_random_effects(economy, classes, within_class, seed)
+    else:
+        panel = simulate_additive(economy, seed)
     if not panel.outcome.var() > 0:
         raise TwowayError("The outcome does not vary. Raise worker_sd, firm_sd or noise_sd.")
     columns = {
@@ -97,6 +104,8 @@ def simulate(
         "worker_effect": panel.worker_effect.ravel(),
         "firm_effect": panel.firm_effect.ravel(),
     }
+    if panel.firm_class is not None:
+        columns["firm_class"] = panel.firm_class.ravel() + 1
     job.gateway.load("panel", columns)
     truth = decomposition_rows("simulate", float(panel.outcome.var()), panel.truth())
     tables = {

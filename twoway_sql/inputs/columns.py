@@ -3,7 +3,7 @@
 import re
 
 from ..errors import TwowayError, suggest
-from ..gateway import Gateway
+from ..job import Job
 from ..sql import Sql, aliased, identifier
 from .sources import Source
 
@@ -21,8 +21,8 @@ def find_column(source: Source, text: str) -> str | None:
 class Columns:
     """Reads options against the columns of one source."""
 
-    def __init__(self, gateway: Gateway, source: Source) -> None:
-        self._gateway, self._source = gateway, source
+    def __init__(self, job: Job, source: Source) -> None:
+        self._job, self._gateway, self._source = job, job.gateway, source
 
     def value(self, option: str, text: str) -> Sql:
         """A column or expression of any type. Text loses its collation: `a` is not `A`."""
@@ -54,7 +54,7 @@ class Columns:
             self._check_ids(option, [name])
             return identifier(name), source.columns[name]
 
-        from .expressions import parse_expression
+        from .expressions import has_bare_log, parse_expression
 
         def unknown(name: str) -> TwowayError:
             hint = source.notes.why_absent(name) + suggest(name, source.columns, "columns")
@@ -72,6 +72,11 @@ class Columns:
         for name in names:
             if find_column(source, name) is None:
                 raise unknown(name)
+        if has_bare_log(text):
+            self._job.warn(
+                f"{option} {text!r} uses log, which in SQL has base 10. For the natural logarithm "
+                "write ln; to keep base 10 without this warning, write log10."
+            )
         read = [find_column(source, name) or name for name in dict.fromkeys(names)]
         self._check_ids(option, read)
         query = self._gateway.sql(
@@ -87,5 +92,7 @@ class Columns:
 
     def _check_ids(self, option: str, names: list[str]) -> None:
         for name in names:
-            if option in ("worker", "firm") and (check := self._source.notes.check_id.get(name)):
+            if option in ("worker", "firm", "ids") and (
+                check := self._source.notes.check_id.get(name)
+            ):
                 check()

@@ -40,6 +40,12 @@ def parse_expression(text: str) -> tuple[Sql, list[str]]:
     return Sql(f"({_with_safe_logarithms(text)}\n)"), names
 
 
+def has_bare_log(text: str) -> bool:
+    """Whether an expression calls `log` with no base, which Stata, R and NumPy read as `ln`."""
+    calls = sqlglot.parse_one(text, read="duckdb").find_all(exp.Log)
+    return any(call.args.get("expression") is None for call in calls)
+
+
 def _with_safe_logarithms(text: str) -> str:
     """Make the log of zero or less NULL, where DuckDB 1.x would stop with an error.
 

@@ -14,6 +14,7 @@ from ..results.store import fold
 from ..sql import Sql, identifier
 from .file_notes import FileNotes
 from .files import EXTENSIONS, open_file
+from .frames import ambiguous_names, prepare
 
 # Text that ends so is a path, and any other text is a table's name. The SQL macros use it too.
 FILE_PATTERN = rf"(?i)\.({'|'.join(EXTENSIONS)})$|[/\\][^/\\]*\*[^/\\]*$"
@@ -46,9 +47,12 @@ def open_source(job: Job, data: Any) -> Source:
     else:
         kind = type(data)
         label = f"a {kind.__module__.split('.')[0].lstrip('_')} {kind.__name__}"
+        data = prepare(data)
         relation = _in_memory(job, data)
+        for name in ambiguous_names(data):
+            notes.left_out[name] = "Two columns have this name, in some letter case. Rename one."
     job.source = label
-    hidden = notes.as_written.values()
+    hidden = [*notes.as_written.values(), *notes.left_out]
     columns = {n: type for n, type in job.gateway.columns(relation).items() if n not in hidden}
     return Source(relation, columns, label, notes)
 
@@ -74,8 +78,6 @@ def _table(job: Job, name: str) -> Sql:
 
 
 def _in_memory(job: Job, data: Any) -> Sql:
-    if type(data).__name__ == "LazyFrame":
-        data = data.collect()
     try:
         return Sql(job.close_at_end(job.gateway.backend.expose(data)))
     except (duckdb.Error, TypeError) as error:
@@ -84,5 +86,6 @@ def _in_memory(job: Job, data: Any) -> Sql:
             return _in_memory(job, data.to_arrow_table())
         raise TwowayError(
             f"data cannot be read from a {type(data).__name__}. Pass a table name, a file path, "
-            "a DuckDB relation, or an Arrow, pandas or Polars table."
+            "a DuckDB relation, or an Arrow, pandas or Polars table. DuckDB said: "
+            + str(error).splitlines()[0]
         ) from error

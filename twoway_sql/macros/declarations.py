@@ -7,7 +7,9 @@ class Parameter(NamedTuple):
     """`kind` names the step of `macros/script.sql` that reads the argument."""
 
     name: str
-    kind: Literal["table", "column", "name", "names", "number", "flag", "text"]
+    kind: Literal[
+        "table", "column", "optional_column", "name", "names", "number", "fraction", "flag", "text"
+    ]
     default: Any
     help: str
 
@@ -24,6 +26,10 @@ def _column(name: str, help: str) -> Parameter:
     return Parameter(name, "column", name, help)
 
 
+def _period_or_null(meaning: str) -> Parameter:
+    return Parameter("period", "optional_column", "period", f"The period; NULL {meaning}.")
+
+
 _DATA = Parameter("data", "table", None, "The name of a table, a view or a CTE.")
 _WORKER = _column("worker", "The worker's id.")
 _FIRM = _column("firm", "The firm's id.")
@@ -32,6 +38,7 @@ _OUTCOME = _column("outcome", "The outcome, such as ln(earnings).")
 _EARNINGS = _column("earnings", "Earnings, in levels.")
 _QUARTER = _column("period", "The quarter or month: a date, 2019Q3, 20193 or 2019-08.")
 _RECORDS = (_DATA, _WORKER, _FIRM, _PERIOD, _OUTCOME)
+_ANY_RECORDS = (_DATA, _WORKER, _FIRM, _period_or_null("to keep second jobs"), _OUTCOME)
 _MOVES_ACROSS_GAPS = Parameter(
     "moves_across_gaps", "flag", True, "Whether a move counts when periods are missing in between."
 )
@@ -67,14 +74,14 @@ MACROS = (
         "macros/sets.connected_set",
         "The rows that akm uses with sample='connected'.",
         _INPUT_ROWS,
-        _RECORDS,
+        _ANY_RECORDS,
     ),
     Macro(
         "twoway_leave_out_set",
         "macros/sets.leave_out_set",
         "The rows that akm uses with sample='leave_out'.",
         _INPUT_ROWS,
-        _RECORDS,
+        _ANY_RECORDS,
     ),
     Macro(
         "twoway_group_moments",
@@ -97,8 +104,8 @@ MACROS = (
         (
             _DATA,
             _EARNINGS,
-            _column("period", "The period; NULL for one mean over all rows."),
-            Parameter("fraction", "number", 0.325, "The threshold, as a fraction of the mean."),
+            _period_or_null("for one mean over all rows"),
+            Parameter("fraction", "fraction", 0.325, "The threshold, as a fraction of the mean."),
         ),
     ),
     Macro(
@@ -123,7 +130,7 @@ MACROS = (
             _DATA,
             _WORKER,
             _FIRM,
-            _column("period", "The period; NULL to count distinct workers over all rows."),
+            _period_or_null("to count distinct workers over all rows"),
             Parameter("min_workers", "number", 10, "The smallest size that is kept."),
         ),
     ),
@@ -172,8 +179,8 @@ MACROS = (
         (
             _DATA,
             Parameter("outcome", "name", "outcome", "The column to change."),
-            Parameter("lower", "number", 0.0001, "The lower quantile, from 0 to 1."),
-            Parameter("upper", "number", 0.9999, "The upper quantile, from 0 to 1."),
+            Parameter("lower", "fraction", 0.0001, "The lower quantile, from 0 to 1."),
+            Parameter("upper", "fraction", 0.9999, "The upper quantile, from 0 to 1."),
         ),
     ),
     Macro(

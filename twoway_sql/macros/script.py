@@ -81,4 +81,8 @@ def _signature(parameter: Parameter) -> Sql:
 
 
 def _as_sql_text(parameter: Parameter) -> Sql:
-    return render(f"macros/script.{parameter.kind}", argument=identifier(parameter.name))
+    return render(
+        f"macros/script.{parameter.kind}",
+        argument=identifier(parameter.name),
+        parameter=parameter.name,
+    )

@@ -16,12 +16,17 @@ COMPONENTS = {
     "var_match": "Var(match)",
     "cov_worker_firm": "Cov(worker, firm)",
     "var_residual": "Var(residual)",
+    "var_worker_and_residual": "Var(worker) + Var(residual)",
+    "var_other": "All else",
     "corr_worker_firm": "Corr(worker, firm)",
 }
 METHODS = {
     "plug_in": "Plug-in",
     "homoskedastic": "Homoskedastic",
     "leave_out": "Leave-out",
+    "cre": "Random effects",
+    "cre_posterior": "Posterior",
+    "grouped_akm": "Grouped",
     "simulate": "Truth",
 }
 SHARE_NOTE = "Shares are of Var(outcome). A covariance's share counts it twice."

@@ -7,7 +7,7 @@ from typing import Any
 Rows = Sequence[Mapping[str, Any]]
 
 _COVERAGE = ("share_kept", "var_firm_all_low", "var_firm_all_high")
-_MOST_ROWS = 24
+_OF_CLASSES = ("firm_class", "label", "firms", "workers", "rows", "mean_outcome", "var_outcome")
 _WIDTH = 100
 
 
@@ -45,11 +45,11 @@ def grid(lines: Sequence[Sequence[str]], labels: int = 1) -> str:
     )
 
 
-def _plain(rows: Rows, labels: int = 1) -> str:
+def _plain(rows: Rows, labels: int = 1, most: int = 24) -> str:
     """The columns that hold anything."""
     columns = [column for column in rows[0] if any(row[column] is not None for row in rows)]
-    lines = [[number(row[column]) for column in columns] for row in rows[:_MOST_ROWS]]
-    more = f"\n... and {len(rows) - _MOST_ROWS:,} more" if len(rows) > _MOST_ROWS else ""
+    lines = [[number(row[column]) for column in columns] for row in rows[:most]]
+    more = f"\n... and {len(rows) - most:,} more" if len(rows) > most else ""
     return grid([columns, *lines], labels) + more
 
 
@@ -84,27 +84,35 @@ def _event_study(rows: Rows) -> str:
     return _plain(list(lines.values()), labels=2)
 
 
+def _mobility_bias(rows: Rows) -> str:
+    """A line for each component and share, and a column for each method."""
+    methods = dict.fromkeys(row["method"] for row in rows)
+    lines: dict[Any, dict[str, Any]] = {}
+    for row in sorted(rows, key=lambda row: row["component"], reverse=True):
+        first = {name: row[name] for name in ("component", "share_kept", "movers_per_firm")}
+        line = lines.setdefault((row["component"], row["share_kept"]), first | methods)
+        line[row["method"]] = _fixed(row["estimate"])
+    return _plain(list(lines.values()))
+
+
 def _by_subsample(tables: Mapping[str, Rows]) -> str:
-    """A line for each subsample and method."""
-    rows = {row["subsample"]: row["rows"] for row in tables.get("sample", [])}
-    kept = {
-        r["subsample"]: r["estimate"]
-        for r in tables.get("parameters", [])
-        if r["parameter"] == "share_kept"
-    }
+    """A line for each subsample and method, and then what each subsample's sample covers."""
     lines: dict[Any, dict[str, Any]] = {}
     for row in tables["decomposition"]:
-        part = row["subsample"]
-        first = {
-            "subsample": part,
-            "method": row["method"],
-            "rows": rows.get(part),
-            "kept": f"{kept[part]:.1%}" if part in kept else None,
-        }
-        line = lines.setdefault((part, row["method"]), first)
+        first = {name: row[name] for name in ("subsample", "method")}
+        line = lines.setdefault((row["subsample"], row["method"]), first)
         if row["component"] in ("var_outcome", "var_worker", "var_firm", "cov_worker_firm"):
             line[row["component"]] = _fixed(row["estimate"])
-    return _plain(list(lines.values()), labels=2)
+    covers = {
+        row["subsample"]: {"subsample": row["subsample"], "rows": row["rows"]}
+        | dict.fromkeys(_COVERAGE)
+        for row in tables.get("sample", [])
+    }
+    for row in tables.get("parameters", []):
+        if row["parameter"] in _COVERAGE and row["subsample"] in covers:
+            covers[row["subsample"]][row["parameter"]] = row["estimate"]
+    parts = [_plain(list(lines.values()), labels=2, most=150)]
+    return "\n\n".join(parts + ([_plain(list(covers.values()), most=50)] if covers else []))
 
 
 def _decomposition(rows: Rows) -> str:
@@ -136,6 +144,10 @@ def _wrap(text: str) -> str:
 _LAYOUTS: dict[str, Callable[[Rows], str]] = {
     "sample": lambda rows: _plain(rows, labels=2),
     "decomposition": _decomposition,
+    "parts": lambda rows: _plain(rows, labels=3),
+    "classes": lambda rows: _plain([{name: row[name] for name in _OF_CLASSES} for row in rows]),
+    "objectives": lambda rows: _plain(rows) if len(rows) > 1 else "",
+    "mobility_bias": _mobility_bias,
     "description": _sideways,
     "event_study": _event_study,
     "coefficients": _plain,

@@ -10,7 +10,8 @@ from ..sql import Sql, aliased, joined, literal, render
 class Column(NamedTuple):
     """`type` is None where it is the type of the user's own values.
 
-    A column with `only_with` is there only when one of those options is given. It comes last.
+    A column with `only_with` is there only when one of those options is given, or has the value
+    that follows an equals sign. It comes last.
     """
 
     name: str
@@ -148,4 +149,43 @@ PARAMETERS = Table(
     ],
     # No cells: maxima are of one unit, and totals give away the size of suppressed cells.
     level="aggregate",
+)
+FIRM_EFFECTS = Table(
+    "firm_effects",
+    "The estimated effect of each firm in the sample.",
+    [FIRM, Column("effect", "DOUBLE", "The firm effect. Its weighted mean over rows is zero.")],
+    level="firm",
+)
+WORKER_EFFECTS = Table(
+    "worker_effects",
+    "The estimated effect of each worker in the sample.",
+    [WORKER, Column("effect", "DOUBLE", "The worker effect, which includes the constant.")],
+    level="worker",
+)
+FIRM_CLASS = Column("firm_class", "INTEGER", "The class. Labels start at 1 and rise with pay.")
+FIRM_CLASSES = Table("firm_classes", "The class of each firm.", [FIRM, FIRM_CLASS], level="firm")
+CLASS_EFFECTS = Table(
+    "class_effects",
+    "The mean and the spread of firm effects in each class.",
+    [
+        FIRM_CLASS,
+        Column("firms", "BIGINT", "Its firms in the sample."),
+        Column("effect", "DOUBLE", "Their mean effect. Its weighted mean over classes is zero."),
+        Column("within_variance", "DOUBLE", "The variance of their effects about that mean."),
+    ],
+    # No cells: a class's effect rests on its movers, who are not counted here.
+    level="aggregate",
+)
+PARTS = Table(
+    "parts",
+    "Components of the decomposition, split between and within firm classes.",
+    [
+        Column("method", "VARCHAR", "The estimator."),
+        Column("component", "VARCHAR", "The variance or covariance."),
+        Column("part", "VARCHAR", "between or within."),
+        Column("estimate", "DOUBLE", "Its estimate; NULL where it is not identified."),
+        Column("share", "DOUBLE", "The fraction of var_outcome, doubled for a covariance."),
+    ],
+    level="aggregate",
+    cells=WHOLE_SAMPLE,
 )

@@ -28,7 +28,7 @@ def subtract_controls(
     gateway, firms = job.gateway, records.counts.firms
     job.progress.show("estimating the controls")
     gateway.run("sample/records.keep_members")
-    gateway.table("firms", "sample/records.firms")
+    gateway.table("firms", "sample/network.renumbered_firms")
     factors = [_Factor(job, i, text) for i, text in enumerate(fixed_effects)]
     terms = [term for factor in factors for term in factor.terms] + list(controls)
     _check_size(len(terms), firms, factors)

@@ -47,6 +47,8 @@ class Network:
 
 def fetch_network(job: Job, records: Records, unit: str = "match") -> Network:
     counts = records.counts
+    if not counts.rows:
+        raise SampleError("It has no rows.")
     if not counts.movers:
         raise SampleError(
             f"There are no movers: each of the {counts.workers:,} workers has one firm, so firm "
@@ -59,15 +61,23 @@ def fetch_network(job: Job, records: Records, unit: str = "match") -> Network:
 
 
 def fetch_movers(job: Job, records: Records, unit: str) -> tuple[Movers, Integers]:
-    """Number the movers, and fetch their units and their numbers of rows."""
+    """Number the movers, and fetch their units and their numbers of rows.
+
+    The unit `ordered_match` takes the matches that `Records.find_moves` has already made.
+    """
     job.progress.show("collecting the movers")
-    job.gateway.table("movers", "sample/network.movers")
-    if unit == "observation":
+    gateway = job.gateway
+    if unit == "ordered_match":
+        units = gateway.arrays("sample/moves.match_units")
+    elif unit == "observation":
+        gateway.table("movers", "sample/network.movers")
         order = [name for name in records.columns if name not in ("worker", "firm")]
-        step, key = "rows_as_units", following(identifier("record", name) for name in order)
+        key = following(identifier("record", name) for name in order)
+        units = gateway.arrays("sample/network.rows_as_units", unit_key=key)
     else:
-        step, key = "units", Sql(", spell" if unit == "spell" else "")
-    units = job.gateway.arrays(f"sample/network.{step}", unit_key=key)
+        gateway.table("movers", "sample/network.movers")
+        key = Sql(", spell" if unit == "spell" else "")
+        units = gateway.arrays("sample/network.units", unit_key=key)
     start = np.append(0, np.cumsum(np.bincount(units["mover"])))
     outcome = units["total"] / units["weight"]
     within = np.maximum(units["squares"] - outcome * units["total"], 0)
@@ -88,6 +98,28 @@ def select_sample(job: Job, records: Records, network: Network, sample: str) -> 
         records.steps.append(("two rows or more", network.counts(sets.leave_out, True)))
     name_sample(job, sets.leave_out, fewest_rows=2 if leave_out else 1)
     return sets.leave_out
+
+
+def narrow_to_sample(job: Job, records: Records, sample: str) -> tuple[Movers, Subset]:
+    """Leave only a sample in `records`, `firms` and, if there is a period, `moves`.
+
+    Returns its movers' matches, and which of the numbered firms and movers it holds.
+    """
+    gateway, has_period = job.gateway, "period" in records.columns
+    if has_period:
+        records.find_moves("moves")
+    network = fetch_network(job, records, "ordered_match" if has_period else "match")
+    movers, kept = network.movers, np.ones(records.counts.movers, np.bool_)
+    if sample != "all":
+        subset = select_sample(job, records, network, sample)
+        movers, kept = movers.restrict(subset), subset.movers
+        gateway.run("sample/records.keep_members")
+        gateway.table("firms", "sample/network.renumbered_firms")
+        if has_period:
+            gateway.table("moves", "sample/moves.in_sample")
+    subset = Subset(np.ones(records.counts.firms, np.bool_), kept)
+    name_sample(job, subset, fewest_rows=2 if sample == "leave_out" else 1)
+    return movers, subset
 
 
 def name_sample(job: Job, subset: Subset, fewest_rows: int) -> None:

@@ -1,18 +1,17 @@
 """The user's records in a scratch table, and the rules that act on single rows and careers."""
 
 import copy
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..errors import TwowayError
-from ..inputs.columns import Columns, find_column
+from ..errors import SampleError, TwowayError
 from ..inputs.sources import Source
 from ..job import Job
 from ..results.tables import SAMPLE
 from ..sql import Sql, aliased, following, identifier, joined
-
-# Squares of values beyond these, summed over many rows, would overflow or vanish.
-_LARGEST, _SMALLEST = 1e100, 1e-100
+from .checks import Checks
+from .fields import Field
 
 
 class Counts(NamedTuple):
@@ -20,54 +19,6 @@ class Counts(NamedTuple):
     workers: int
     firms: int
     movers: int
-
-
-class Field(NamedTuple):
-    """A column of the scratch table: what the user called it, how it is read, and its kind."""
-
-    label: str
-    value: Sql
-    numeric: bool
-
-
-def read_fields(
-    job: Job,
-    source: Source,
-    *,
-    worker: str,
-    firm: str,
-    period: str | None,
-    outcome: str,
-    weights: str | None = None,
-    controls: Sequence[str] = (),
-    fixed_effects: Sequence[str] = (),
-    group_by: Sequence[str] = (),
-) -> dict[str, Field]:
-    """The fields that these options ask for, by their names in the scratch table."""
-    columns = Columns(job.gateway, source)
-
-    def field(option: str, text: str, numeric: bool = False) -> Field:
-        read = columns.number if numeric else columns.value
-        return Field(f"{option} {text!r}", read(option, text), numeric)
-
-    fields = {"worker": field("worker", worker), "firm": field("firm", firm)}
-    if period == "period" and find_column(source, period) is None:
-        job.warn(
-            "The data have no column named period, so every row is kept, second jobs included. "
-            "Name the column with the period option, or leave that option empty if there is none."
-        )
-    elif period:
-        fields["period"] = field("period", period)
-    fields["outcome"] = field("outcome", outcome, numeric=True)
-    if weights is not None:
-        fields["weight"] = field("weights", weights, numeric=True)
-    for i, text in enumerate(controls):
-        fields[f"control_{i}"] = field("controls", text, numeric=True)
-    for i, text in enumerate(fixed_effects):
-        fields[f"factor_{i}"] = field("fixed_effects", text)
-    for i, text in enumerate(group_by):
-        fields[f"group_{i}"] = field("group_by", text)
-    return fields
 
 
 class Records:
@@ -101,36 +52,32 @@ class Records:
         )
 
     def _clean(self) -> None:
-        """Drop rows with a missing value, and keep the main job of each worker and period."""
+        """Keep the main job of each worker and period, among rows with ids and an outcome.
+
+        A main job that lacks a control or a weight is dropped only then, so that a second job
+        does not take its place and look like a move.
+        """
         gateway = self._gateway
         self._job.progress.show("applying the sample rules")
-        checks = {name: self._check(name) for name in self._fields}
-        usable = joined(checks.values(), " AND ")
-        rows, usable_rows, centre, low, high, negative = gateway.row(
-            "sample/records.census", usable=usable
-        )
-        if negative:
-            raise TwowayError(
-                f"{self._fields['weight'].label} is negative in {negative:,} rows. Correct them, "
-                "or make them NULL to leave them out."
-            )
-        unusable = rows - usable_rows
-        if not usable_rows:
-            raise self._no_rows(rows, checks)
-        self._check_range(low, high)
-        self.spread = high - low
+        checks = Checks(gateway, self._fields)
+        rows, usable, centre, self.spread = checks.census()
         self.centre_on(centre)
+        gateway.names["spread"] = self.spread
 
-        before = Counts(*gateway.row("sample/records.quick_counts")) if unusable else None
-        if unusable:
-            gateway.run("sample/records.drop_unusable", usable=usable)
+        before = Counts(*gateway.row("sample/records.quick_counts")) if usable < rows else None
+        if before:
+            gateway.run("sample/records.drop_unusable", usable=checks.of_core)
         complete = self.summarize(find_repeats="period" in self.columns)
         self.steps += [("input", before or complete), ("no missing values", complete)]
         if "period" in self.columns:
             others = [name for name in self.columns if name not in ("worker", "firm", "period")]
             ties = following(map(identifier, others))
-            (dropped,) = gateway.row("sample/records.drop_side_jobs", tie_breaks=ties)
-            self.steps.append(("main job", self.summarize() if dropped else complete))
+            self.apply("main job", "sample/records.drop_side_jobs", tie_breaks=ties)
+        if checks.of_others:
+            checks.check_others()
+            self.apply(
+                "no missing covariates", "sample/records.drop_unusable", usable=checks.of_others
+            )
 
     def narrowed(self, condition: Sql) -> "Records":
         """Make `records` the rows that meet a condition, to go through rules of their own."""
@@ -144,9 +91,64 @@ class Records:
         part.steps.append(("subsample", part.summarize()))
         return part
 
+    def apply(self, rule: str, step: str, **values: object) -> None:
+        """Run a step that deletes rows, and count what it leaves."""
+        (dropped,) = self._gateway.row(step, **values)
+        self.steps.append((rule, self.summarize() if dropped else self.counts))
+
+    def keep_periods(self, periods: Sequence[int | str]) -> None:
+        gateway = self._gateway
+        self.place_periods("periods")
+        type = Sql(gateway.columns(gateway.names["records"])["period"])
+        values = [
+            gateway.sql("sample/records.period_value", text=str(p), type=type) for p in periods
+        ]
+        for period, value in zip(periods, values, strict=True):
+            if gateway.row("sample/records.count_in_period", period=value) == (0,):
+                first, last = gateway.row("sample/records.period_range")
+                raise TwowayError(
+                    f"periods lists {period!r}, which has no rows. The data's periods run from "
+                    f"{first} to {last}."
+                )
+        self.apply("chosen periods", "sample/records.keep_periods", periods=joined(values))
+
+    def find_moves(self, needed_by: str) -> None:
+        """Make the scratch tables `movers`, `matches` (theirs, in order of time) and `moves`."""
+        self._job.progress.show("following the movers")
+        self.place_periods(needed_by)
+        self._gateway.table("movers", "sample/network.movers")
+        self._gateway.table("matches", "sample/moves.matches")
+        self._gateway.table("moves", "sample/moves.moves")
+
+    def require_same_firms(self, stored: Sql, option: str) -> None:
+        """A join of text ids with numbers would match 01 and 1 to one firm."""
+        tables = (stored, self._gateway.names["firms"])
+        theirs, ours = (self._gateway.columns(table)["firm"] for table in tables)
+        kinds = [
+            re.sub(r"^U?(\w*INT|INTEGER)$", "INTEGER", re.sub(r"(?s)^ENUM.*", "VARCHAR", t))
+            for t in (theirs, ours)
+        ]
+        if kinds[0] != kinds[1] and "VARCHAR" in kinds:
+            raise TwowayError(
+                f"{option}: the firms of that fit have the type {kinds[0]}, and those of the data "
+                f"{kinds[1]}. Cast the firm option to {kinds[0]}, or fit these records first."
+            )
+
+    def require_variance(self, variance: float) -> None:
+        if not variance > 1e-14 * self.spread**2:
+            raise SampleError(
+                "The outcome does not vary in the estimation sample once any controls are taken "
+                "out, so there is no variance to split. Check that no control repeats the outcome."
+            )
+
     def cut_at_moves_across_gaps(self) -> None:
         self._rewrite("longest_stretches", "moves_across_gaps=False")
         self.steps.append(("no move across a gap", self.summarize()))
+        if self.steps[-2][1].movers and not self.counts.movers:
+            raise SampleError(
+                "Every move crosses a gap, so moves_across_gaps=False leaves no movers. If the "
+                "data skip periods by design, give as period an expression that numbers them."
+            )
 
     def number_spells(self, needed_by: str) -> None:
         """Add the column `spell`. Only a change of firm ends a spell."""
@@ -206,37 +208,3 @@ class Records:
             "total_weight": Sql("sum(weight)") if weighted else count,
             "squared_weights": Sql("sum(weight * weight)") if weighted else count,
         }
-
-    def _check(self, name: str) -> Sql:
-        if not self._fields[name].numeric:
-            return self._gateway.sql("sample/rules.known", id=identifier(name))
-        value = Sql("nullif(weight, 0)") if name == "weight" else identifier(name)
-        return self._gateway.sql("sample/rules.finite", value=value)
-
-    def _check_range(self, low: float, high: float) -> None:
-        label = self._fields["outcome"].label
-        if low == high:
-            raise TwowayError(
-                f"{label} is {low:g} in every row, so there is no variance to split. Name a "
-                "column that varies."
-            )
-        if max(-low, high) > _LARGEST or high - low < _SMALLEST:
-            raise TwowayError(
-                f"{label} runs from {low:g} to {high:g}, and squares of such numbers cannot be "
-                "computed. Rescale it, or make codes for missing values NULL."
-            )
-
-    def _no_rows(self, rows: int, checks: Mapping[str, Sql]) -> TwowayError:
-        if not rows:
-            return TwowayError("The data have no rows. Check the table, its filter or the file.")
-        counts = joined(Sql(f"count(*) FILTER (NOT {check})") for check in checks.values())
-        failures = self._gateway.row("sample/records.failures", counts=counts)
-        causes = [
-            f"{field.label} in {count:,}"
-            for field, count in zip(self._fields.values(), failures, strict=True)
-            if count
-        ]
-        return TwowayError(
-            f"No rows are left: each of the {rows:,} has a missing or unusable value "
-            f"({'; '.join(causes)}). Check those columns."
-        )

@@ -15,7 +15,7 @@ _LARGEST_CLIQUE = 5
 
 @dataclass(frozen=True)
 class Movers:
-    """The units (matches, spells or rows) of workers at several firms, by worker and firm.
+    """The units (matches, spells or rows) of movers, by worker. A match's units are adjacent.
 
     start: (movers + 1,) mover i has the units `start[i]:start[i + 1]`.
     firm, weight: (units,) the firm's number, and the sum of the rows' weights.
@@ -45,6 +45,10 @@ class Movers:
     def mean(self, values: Floats) -> Floats:
         """Each mover's weighted mean of a value given by unit."""
         return self.sum(self.share * values)
+
+    def by_firm(self, firms: int) -> Integers:
+        """The number of units at each firm: its movers, if the units are matches."""
+        return np.bincount(self.firm, minlength=firms)
 
     def restrict(self, subset: Subset) -> "Movers":
         """The movers of a set, with its firms numbered from zero."""

@@ -16,6 +16,7 @@ class Panel:
     outcome: Floats
     worker_effect: Floats
     firm_effect: Floats
+    firm_class: Integers | None = None
 
     def truth(self) -> Components:
         """The moments of the true effects over all rows."""
@@ -23,19 +24,45 @@ class Panel:
         return Components(np.array([moments[0, 0], moments[0, 1], moments[1, 1]]))
 
 
-def simulate_additive(
-    *,
-    workers: int,
-    firms: int,
-    periods: int,
-    mobility: float,
-    sorting: float,
-    worker_sd: float,
-    firm_sd: float,
-    noise_sd: float,
-    heteroskedasticity: float,
-    seed: int,
-) -> Panel:
+@dataclass(frozen=True)
+class Economy:
+    """The options of `simulate` that the additive models share. `periods` is their number."""
+
+    workers: int
+    firms: int
+    periods: int
+    mobility: float
+    sorting: float
+    worker_sd: float
+    firm_sd: float
+    noise_sd: float
+    heteroskedasticity: float
+
+    def draw_sizes(self, rng: np.random.Generator) -> Floats:
+        return rng.lognormal(0, 1, self.firms)
+
+    def panel(
+        self,
+        job: Integers,
+        skill: Floats,
+        pay: Floats,
+        size: Floats,
+        rng: np.random.Generator,
+        firm_class: Integers | None = None,
+    ) -> Panel:
+        """Add errors to careers `job`, given standardized effects by worker and by firm."""
+        noise = size ** (-self.heteroskedasticity / 2)
+        noise /= np.sqrt(np.average(noise**2, weights=size))
+        worker_effect = np.repeat(self.worker_sd * skill[:, None], self.periods, axis=1)
+        firm_effect = self.firm_sd * pay[job]
+        error = self.noise_sd * noise[job] * rng.normal(size=job.shape)
+        # Shuffled ids say nothing about pay.
+        firm = rng.permutation(self.firms)[job]
+        classes = None if firm_class is None else firm_class[job]
+        return Panel(firm, worker_effect + firm_effect + error, worker_effect, firm_effect, classes)
+
+
+def simulate_additive(economy: Economy, seed: int) -> Panel:
     """Each job is drawn afresh given the worker's skill, so mobility is exogenous.
 
     A firm owns an interval of a standard normal job ladder, as wide as its lognormal size, and
@@ -43,15 +70,13 @@ def simulate_additive(
     skill is `sorting`.
     """
     rng = np.random.default_rng(seed)
-    size = rng.lognormal(0, 1, firms)
+    workers, periods, sorting = economy.workers, economy.periods, economy.sorting
+    size = economy.draw_sizes(rng)
     # Empirical quantiles stand in for the normal's: ten points a firm leave few firms empty.
-    ladder = np.sort(rng.normal(size=max(10 * firms, 100_000)))
+    ladder = np.sort(rng.normal(size=max(10 * economy.firms, 100_000)))
     upper = np.cumsum(size) / size.sum()
     rungs = np.interp(upper[:-1], np.linspace(0, 1, len(ladder)), ladder)
     pay = np.interp(upper - size / size.sum() / 2, np.linspace(0, 1, len(ladder)), ladder)
-    noise = size ** (-heteroskedasticity / 2)
-    noise /= np.sqrt(np.average(noise**2, weights=size))
-
     skill = rng.normal(size=workers)
 
     def new_jobs(skills: Floats) -> Integers:
@@ -61,13 +86,7 @@ def simulate_additive(
     job = np.empty((workers, periods), np.int64)
     job[:, 0] = new_jobs(skill)
     for period in range(1, periods):
-        moves = rng.random(workers) < mobility
+        moves = rng.random(workers) < economy.mobility
         job[:, period] = job[:, period - 1]
         job[moves, period] = new_jobs(skill[moves])
-
-    worker_effect = np.repeat(worker_sd * skill[:, None], periods, axis=1)
-    firm_effect = firm_sd * pay[job]
-    error = noise_sd * noise[job] * rng.normal(size=job.shape)
-    # Shuffled ids say nothing about pay.
-    firm = rng.permutation(firms)[job]
-    return Panel(firm, worker_effect + firm_effect + error, worker_effect, firm_effect)
+    return economy.panel(job, skill, pay, size, rng)

@@ -31,7 +31,8 @@ class Factor(NamedTuple):
 def factorize(start: Integers, neighbour: Integers, weight: Floats) -> Factor:
     """Eliminate the nodes of a connected graph in their order. The last one is grounded."""
     # Rounding keeps the last digits of summed weights from changing the random choices.
-    rounded = (weight / weight.max()).astype(np.float32)
+    scale = weight.max(initial=1e-300)
+    rounded = (weight / scale).astype(np.float32)
     capacity = 2 * len(neighbour)
     while True:
         factor = Factor(
@@ -41,7 +42,7 @@ def factorize(start: Integers, neighbour: Integers, weight: Floats) -> Factor:
             np.zeros(len(start) - 1),
         )
         if _eliminate(start, neighbour, rounded, *factor):
-            factor.inverse_pivot[:] /= weight.max()
+            factor.inverse_pivot[:] /= scale
             filled = factor.start[-1]
             return factor._replace(later=factor.later[:filled], share=factor.share[:filled])
         capacity *= 2

@@ -1,11 +1,10 @@
 """The part of `akm` between cleaned records and result tables: reduce, estimate, load back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import SampleError
 from ..job import Job
 from ..results.tables import COEFFICIENTS, DECOMPOSITION, PARAMETERS, View
 from ..sample.controls import subtract_controls
@@ -13,11 +12,12 @@ from ..sample.network import fetch_movers, fetch_network, name_sample, select_sa
 from ..sample.records import Records
 from ..sql import Sql, aliased, following, identifier, joined, render
 from ..udfs.akm.corrections import Conventions
-from ..udfs.akm.design import Stayers, firm_solver
+from ..udfs.akm.design import Movers, Stayers, firm_solver
 from ..udfs.akm.effects import Effects
 from ..udfs.akm.estimator import MAX_DRAWS, TARGET, Accuracy, AkmFit, estimate
-from ..udfs.decomposition import Row, decomposition_rows
+from ..udfs.decomposition import Components, Row, decomposition_rows
 from ..udfs.graph.pruning import Subset
+from ..udfs.jit import Floats
 
 _OBSERVED = ("worker", "firm", "period", "outcome", "controls", "weight")
 
@@ -72,24 +72,13 @@ def fit_records(job: Job, records: Records, settings: Settings) -> dict[str, Sql
         stayers_like_movers=settings.stayers == "firm_mean",
         stayers_have_units=settings.unit == "observation",
     )
-    stayers = Stayers(**gateway.arrays("akm/effects.stayer_sums", **vars(conventions)))
+    stayers = fetch_stayers(job, conventions)
     accuracy = Accuracy(settings.leverages, settings.draws, settings.seed)
     fit = estimate(movers, stayers, solver, conventions, accuracy, job.threads, job.progress.show)
 
-    var_outcome = fit.effects.var_units
     # Event weights describe units, whose outcomes are means. Person-years are rows.
-    if settings.weighting == "person_year" or settings.unit == "observation":
-        var_outcome += (movers.within.sum() + stayers.within.sum()) / fit.effects.size
-    if not var_outcome > 1e-14 * records.spread**2:
-        raise SampleError(
-            "The outcome does not vary in the estimation sample once any controls are taken out, "
-            "so there is no variance to split. Check that no control repeats the outcome."
-        )
-    rows = [
-        row
-        for method, components in fit.methods.items()
-        for row in decomposition_rows(method, float(var_outcome), components)
-    ]
+    with_rows = settings.weighting == "person_year" or settings.unit == "observation"
+    rows = decompose(fit.effects, fit.methods, movers, stayers, records, with_rows)
     _warn(job, fit, rows)
     var_firm = float(list(fit.methods.values())[-1].estimate[0])
     parameters = {
@@ -97,7 +86,7 @@ def fit_records(job: Job, records: Records, settings: Settings) -> dict[str, Sql
         "max_leverage": fit.max_leverage,
         **_coverage(records.counts.rows / population, var_firm),
     }
-    _load_effects(job, subset, fit.effects)
+    load_effects(job, subset, fit.effects.firm, fit.effects.mover)
     observed = joined(identifier(name) for name in _OBSERVED if name in records.columns)
     return {
         "decomposition": DECOMPOSITION.of_rows(rows),
@@ -108,6 +97,30 @@ def fit_records(job: Job, records: Records, settings: Settings) -> dict[str, Sql
         "parameters": PARAMETERS.of_rows([(*row, None) for row in parameters.items()]),
         "observations": gateway.sql("akm/effects.observations", columns=observed),
     }
+
+
+def decompose(
+    effects: Effects,
+    methods: Mapping[str, Components],
+    movers: Movers,
+    stayers: Stayers,
+    records: Records,
+    with_rows: bool = True,
+) -> list[Row]:
+    """`with_rows` counts the variance within units as a part of var_outcome."""
+    var_outcome = effects.var_units
+    if with_rows:
+        var_outcome += (movers.within.sum() + stayers.within.sum()) / effects.size
+    records.require_variance(var_outcome)
+    return [
+        row
+        for method, components in methods.items()
+        for row in decomposition_rows(method, float(var_outcome), components)
+    ]
+
+
+def fetch_stayers(job: Job, conventions: Conventions) -> Stayers:
+    return Stayers(**job.gateway.arrays("akm/effects.stayer_sums", **vars(conventions)))
 
 
 def residuals_view(job: Job, observations: Sql, split: bool) -> View:
@@ -135,12 +148,10 @@ def _coverage(share: float, var_firm: float) -> dict[str, float | None]:
     }
 
 
-def _load_effects(job: Job, subset: Subset, effects: Effects) -> None:
+def load_effects(job: Job, subset: Subset, firm: Floats, mover: Floats) -> None:
+    """Make the scratch tables `firm_effects` and `worker_effects`."""
     gateway = job.gateway
-    for kind, kept, values in (
-        ("firm", subset.firms, effects.firm),
-        ("mover", subset.movers, effects.mover),
-    ):
+    for kind, kept, values in (("firm", subset.firms, firm), ("mover", subset.movers, mover)):
         numbers = np.flatnonzero(kept).astype(np.int32)
         gateway.load(f"{kind}_values", {f"{kind}_number": numbers, "effect": values})
     gateway.table("firm_effects", "akm/effects.firm_effects")
@@ -154,20 +165,26 @@ def _warn(job: Job, fit: AkmFit, rows: Sequence[Row]) -> None:
             "The connected firms form a tree, so the model fits every unit exactly and no "
             "correction can be estimated. The plug-in estimates are likely to be badly biased."
         )
-    for row in rows:
-        if row.estimate is None or row.share is None:
-            if row.estimate is not None and abs(row.estimate) > 1 + 1e-9:
-                job.warn(
-                    f"The {row.method} {row.component} is {row.estimate:.3g}, outside -1 to 1. "
-                    "The data say little about it: too few workers move."
-                )
-        elif row.component.startswith("var_") and row.share < -1e-12:
-            job.warn(
-                f"The {row.method} {row.component} is negative ({row.estimate:.3g}), and is "
-                "reported as it is. The true value is near zero, or too few workers move."
-            )
+    warn_of_range(job, rows)
     if fit.short_of_target:
         job.warn(
             f"After {MAX_DRAWS:,} draws, mc_error is still above {TARGET:.1%} of var_firm. Set "
             "draws higher, or leverages='exact'."
         )
+
+
+def warn_of_range(job: Job, rows: Sequence[Row]) -> None:
+    """Unbiased estimates can be impossible values."""
+    for row in rows:
+        if row.estimate is None:
+            continue
+        if row.component.startswith("corr_") and abs(row.estimate) > 1 + 1e-9:
+            job.warn(
+                f"The {row.method} {row.component} is {row.estimate:.3g}, outside -1 to 1. "
+                "The data say little about it: too few workers move."
+            )
+        elif row.component.startswith("var_") and (row.share or 0) < -1e-12:
+            job.warn(
+                f"The {row.method} {row.component} is negative ({row.estimate:.3g}), and is "
+                "reported as it is. The true value is near zero, or too few workers move."
+            )

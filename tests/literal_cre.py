@@ -1,0 +1,121 @@
+"""The random-effects estimator as the paper states it: a loop over all pairs of workers."""
+
+from itertools import groupby, pairwise, permutations
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Move(NamedTuple):
+    worker: int
+    firms: tuple
+    outcomes: tuple
+    rows: tuple
+
+
+def events(frame):
+    """Moves, and each stayer's firm, mean outcome and rows."""
+    moves, stayers = [], []
+    for worker, career in frame.sort_values("period").groupby("worker"):
+        runs = groupby(zip(career.firm, career.outcome, strict=True), lambda row: row[0])
+        spells = [(firm, [y for _, y in run]) for firm, run in runs]
+        if len(spells) == 1:
+            stayers.append((spells[0][0], np.mean(spells[0][1]), len(career)))
+        shared = [
+            len(y) / (1 if i in (0, len(spells) - 1) else 2) for i, (_, y) in enumerate(spells)
+        ]
+        for (old, new), rows in zip(pairwise(spells), pairwise(shared), strict=True):
+            moves.append(Move(worker, (old[0], new[0]), (np.mean(old[1]), np.mean(new[1])), rows))
+    return moves, stayers
+
+
+class Literal:
+    """`of` maps a firm to its class, from zero. `effects` replaces the estimated class effects."""
+
+    def __init__(self, frame, of, by_event=False, by_class=None, effects=None):
+        self.of, count = of, len(set(of.values()))
+        self.moves, self.stayers = moves, stayers = events(frame)
+        cells = sorted({(of[m.firms[0]], of[m.firms[1]]) for m in moves})
+        cell = [cells.index((of[m.firms[0]], of[m.firms[1]])) for m in moves]
+
+        # One row for each spell: its worker's group, its firm, outcome and weight.
+        spells = [
+            (cell[i], m.firms[t], m.outcomes[t], 0.5 if by_event else m.rows[t])
+            for i, m in enumerate(moves)
+            for t in (0, 1)
+        ] + [(len(cells) + of[firm], firm, y, 1 if by_event else n) for firm, y, n in stayers]
+        group, self.firm, y, self.weight = map(np.array, zip(*spells, strict=True))
+        k = np.array([of[firm] for firm in self.firm])
+        groups, classes = np.eye(len(cells) + count)[group], np.eye(count)[k]
+        if effects is None:
+            effects = np.linalg.lstsq(np.hstack([groups, classes]), y, rcond=None)[0][-count:]
+        self.effects = effects
+        alpha = groups @ np.linalg.lstsq(groups, y - effects[k], rcond=None)[0]
+        residual = y - alpha - effects[k]
+        of_moves, of_stayers = residual[: 2 * len(moves)].reshape(-1, 2), residual[2 * len(moves) :]
+
+        by_class = count >= 3 if by_class is None else by_class
+        key = of.get if by_class else lambda firm: firm
+        mover_terms, stayer_terms = [[] for _ in range(count)], [[] for _ in range(count)]
+        for p in (0, 1):
+            usable = [i for i, m in enumerate(moves) if key(m.firms[0]) != key(m.firms[1])]
+            for i, j in permutations(usable, 2):
+                a, b = moves[i], moves[j]
+                if (
+                    a.worker != b.worker
+                    and a.firms[p] == b.firms[p]
+                    and key(a.firms[1 - p]) != key(b.firms[1 - p])
+                ):
+                    products = np.outer(of_moves[i, [p, 1 - p]], of_moves[j, [p, 1 - p]])
+                    mover_terms[of[a.firms[p]]].append(products.ravel())
+            for i in usable:
+                for (firm, _, _), own in zip(stayers, of_stayers, strict=True):
+                    if firm == moves[i].firms[p]:
+                        stayer_terms[of[firm]].append(own * of_moves[i, [p, 1 - p]])
+
+        pooled = [term for terms in mover_terms for term in terms]
+        same, cross, _, other = np.array(
+            [np.mean(terms or pooled, axis=0) for terms in mover_terms]
+        ).T
+        self.variance, with_movers = same - 2 * cross + other, cross - other
+        gaps = [
+            [own - away - self.variance[c] for own, away in t] for c, t in enumerate(stayer_terms)
+        ]
+        with_stayers = np.array([np.mean(terms or [x for g in gaps for x in g]) for terms in gaps])
+
+        moments = np.cov(effects[k], alpha, aweights=self.weight, ddof=0)
+        covariance = np.where(group < len(cells), with_movers[k], with_stayers[k])
+        self.parts = {
+            ("var_firm", "between"): moments[0, 0],
+            ("var_firm", "within"): np.average(self.variance[k], weights=self.weight),
+            ("cov_worker_firm", "between"): moments[0, 1],
+            ("cov_worker_firm", "within"): np.average(covariance, weights=self.weight),
+        }
+        self.var_outcome = (
+            float(np.cov(y, aweights=self.weight, ddof=0))
+            if by_event
+            else frame.outcome.var(ddof=0)
+        )
+
+    def posterior(self):
+        """The posterior means by firm, and the posterior mean of var_firm, by dense algebra."""
+        firms = sorted(self.of)
+        k = np.array([self.of[firm] for firm in firms])
+        before, after = (
+            np.eye(len(firms))[[firms.index(m.firms[t]) for m in self.moves]] for t in (0, 1)
+        )
+        surprise = (
+            np.array([m.outcomes[1] - m.outcomes[0] for m in self.moves])
+            - (after - before) @ self.effects[k]
+        )
+        prior = np.maximum(self.variance, 1e-8 * self.var_outcome)
+        both = (before + after) @ np.eye(len(prior))[k]
+        errors = np.linalg.lstsq(both, surprise**2 - both @ prior, rcond=None)[0]
+        weighted = (after - before).T / (both @ np.maximum(errors, 1e-4 * self.var_outcome))
+        covariance = np.linalg.inv(weighted @ (after - before) + np.diag(1 / prior[k]))
+        mean = self.effects[k] + covariance @ weighted @ surprise
+        share = (
+            np.array([self.weight[self.firm == firm].sum() for firm in firms]) / self.weight.sum()
+        )
+        form = np.diag(share) - np.outer(share, share)
+        return mean - share @ mean, mean @ form @ mean + np.trace(form @ covariance)

@@ -1,0 +1,117 @@
+"""`grouped_akm`: additive effects of workers and of firm classes."""
+
+from typing import Annotated
+
+from ..declare import declare
+from ..inputs.sources import open_source
+from ..job import Job
+from ..options import (
+    CLASSES,
+    STARTS,
+    AnySample,
+    Classes,
+    Connection,
+    Data,
+    Firm,
+    Help,
+    Name,
+    Outcome,
+    Period,
+    Seed,
+    Starts,
+    Worker,
+)
+from ..results.tables import (
+    CLASS_EFFECTS,
+    DECOMPOSITION,
+    FIRM_CLASSES,
+    FIRM_EFFECTS,
+    PARAMETERS,
+    PARTS,
+    SAMPLE,
+    WORKER_EFFECTS,
+    Result,
+)
+from ..sample.fields import read_fields
+from ..sample.records import Records
+
+
+@declare(
+    DECOMPOSITION,
+    PARTS,
+    CLASS_EFFECTS,
+    FIRM_CLASSES,
+    FIRM_EFFECTS,
+    WORKER_EFFECTS,
+    PARAMETERS,
+    SAMPLE,
+)
+def grouped_akm(
+    job: Job,
+    data: Data,
+    *,
+    worker: Worker = "worker",
+    firm: Firm = "firm",
+    period: Period = "period",
+    outcome: Outcome = "outcome",
+    classes: Classes = CLASSES,
+    sample: AnySample = "leave_out",
+    own_class_movers: Annotated[
+        int | None,
+        Help("Firms with at least this many movers each get a class of their own.", minimum=1),
+    ] = None,
+    starts: Starts = STARTS,
+    seed: Seed = 0,
+    name: Name = "grouped_akm",
+    con: Connection = None,
+) -> Result:
+    """Estimate additive effects of workers and of firm classes, by least squares.
+
+    Its var_firm is the variance between classes. The variance of firm effects within classes is
+    estimated apart, in the table parts.
+    """
+    job.start_loading_kernels()
+    gateway, source = job.gateway, open_source(job, data)
+    fields = read_fields(job, source, worker=worker, firm=firm, period=period, outcome=outcome)
+    records = Records(job, source, fields)
+
+    from ..estimators.akm import load_effects
+    from ..estimators.classes import assign_classes, keep_classed_firms
+    from ..estimators.grouped_akm import fit_grouped, within_variances
+    from ..sample.network import narrow_to_sample
+
+    keep_classed_firms(job, records, classes)
+    movers, subset = narrow_to_sample(job, records, sample)
+    firms = records.counts.firms
+    alone = None if own_class_movers is None else movers.by_firm(firms) >= own_class_movers
+    found = assign_classes(job, firms, classes, starts, seed, alone)
+    tables = {"firm_classes": found.load(job)}
+    fit = fit_grouped(job, records, movers, found)
+
+    within = None
+    if "period" in records.columns:
+        within = within_variances(job, fit, found)
+    var_outcome, between = fit.rows[0].estimate or 0.0, float(fit.effects.plug_in[0])
+    inside = None if within is None else float(within @ fit.size / fit.size.sum())
+    if inside is not None and inside < 0:
+        job.warn(
+            f"The variance of firm effects within classes is negative ({inside:.3g}), and is "
+            "reported as it is. The true value is near zero, or too few workers move."
+        )
+    parts = [
+        ("grouped_akm", "var_firm", part, value, None if value is None else value / var_outcome)
+        for part, value in (("between", between), ("within", inside))
+    ]
+    variances = [None] * found.count if within is None else within
+    by_class = zip(found.labels, found.firms, fit.effects.firm, variances, strict=True)
+    load_effects(job, subset, fit.effects.firm[found.number], fit.effects.mover)
+    tables |= {
+        "decomposition": DECOMPOSITION.of_rows(fit.rows),
+        "parts": PARTS.of_rows(parts),
+        "class_effects": CLASS_EFFECTS.of_rows(list(by_class)),
+        "firm_effects": gateway.all_of("firm_effects"),
+        "worker_effects": gateway.all_of("worker_effects"),
+        "parameters": PARAMETERS.of_rows([("classes", found.count, None)]),
+        "sample": records.sample_table(),
+    }
+    return Result(tables, records.counts, found.converged)

@@ -1,0 +1,131 @@
+"""Weighted k-means from many starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..draws import stream_key
+from ..jit import Floats, Integers, Threads
+from . import lloyd
+
+MAX_ITERATIONS = 10_000
+_ITERATIONS_PER_CALL = 200
+# Starts are seeded and first improved on a sample of about this many points for each class.
+_SAMPLE_PER_CLASS = 400
+# A start is judged once its centres' squared steps add up to this part of the points' variance.
+_ROUGH = 1e-5
+_FINALISTS = 4
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """A partition.
+
+    labels: (points,) from zero, in no particular order.
+    objective: the weighted mean squared distance of a point to the mean of its class.
+    """
+
+    labels: Integers
+    objective: float
+    converged: bool = True
+
+
+class Points:
+    """Weighted points. Equal ones are merged, as small firms often have the same distribution."""
+
+    def __init__(self, points: Floats, weights: Floats) -> None:
+        self._mean = np.average(points, axis=0, weights=weights)
+        # Sorting along the main direction also puts points of one class near each other in memory.
+        tilt = 1 + np.random.default_rng(0).random(points.shape[1])
+        order = np.argsort(np.einsum("ij,j->i", points, tilt), kind="stable")
+        ordered = points[order]
+        first = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+        self._merged = np.empty(len(points), np.int64)
+        self._merged[order] = np.cumsum(first) - 1
+        self.points = ordered[first] - self._mean
+        self._original = weights / weights.sum()
+        self.weights = np.bincount(self._merged, self._original)
+        self.count, self.distinct = len(points), len(self.points)
+        self.variance = float(np.einsum("i,ij,ij", self.weights, self.points, self.points))
+
+    def objective(self, labels: Integers) -> float:
+        """Of any partition of the original points, with no empty class."""
+        sizes = np.bincount(labels, self._original)
+        sums = [
+            np.bincount(labels, self._original * column[self._merged]) for column in self.points.T
+        ]
+        return max(self.variance - float((np.square(sums) / sizes).sum()), 0.0)
+
+    def cluster(self, classes: int, starts: int, seed: int, threads: Threads) -> Clustering:
+        """There must be at least `classes` distinct points."""
+        rough = _ROUGH * self.variance
+
+        def start(number: int) -> _Partition:
+            rng = np.random.default_rng([seed, number])
+            points, weights = self._sample(_SAMPLE_PER_CLASS * classes, rng)
+            centres = lloyd.seed_centres(points, weights, classes, stream_key(seed, number))
+            _Partition(points, weights, centres, classes).improve(rough, threads)
+            return _Partition(self.points, self.weights, centres, classes).improve(rough, threads)
+
+        def finish(partition: _Partition) -> _Partition:
+            return partition.improve(0.0, threads).fill().improve(0.0, threads, hartigan=True)
+
+        finalists: list[_Partition] = []
+        for first in range(0, starts, 32):
+            finalists += threads.map(start, range(first, min(first + 32, starts)))
+            finalists = sorted(finalists, key=_Partition.rank)[:_FINALISTS]
+        best = min(threads.map(finish, finalists), key=_Partition.rank)
+        objective = max(self.variance - best.explained(), 0.0)
+        return Clustering(best.labels[self._merged], objective, best.converged)
+
+    def _sample(self, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Heavy and outlying points are the likeliest to be kept, and weights undo that."""
+        if len(self.points) <= 2 * size:
+            return self.points, self.weights
+        squares = np.einsum("ij,ij->i", self.points, self.points)
+        chance = np.minimum(size * self.weights * (1 + squares / self.variance) / 2, 1)
+        kept = np.flatnonzero(rng.random(len(chance)) < chance)
+        return self.points[kept], self.weights[kept] / chance[kept]
+
+
+class _Partition:
+    def __init__(self, points: Floats, weights: Floats, centres: Floats, classes: int) -> None:
+        self._data = (points, weights, centres)
+        self.labels = np.full(len(points), -1, np.int32)
+        self._sums, self._sizes = np.zeros((classes, points.shape[1])), np.zeros(classes)
+        self._members = np.zeros(classes, np.int64)
+        self.converged = False
+
+    def improve(self, tolerance: float, threads: Threads, hartigan: bool = False) -> "_Partition":
+        state = (self.labels, self._sums, self._sizes, self._members)
+        for _ in range(MAX_ITERATIONS // _ITERATIONS_PER_CALL):
+            threads.pause()
+            self.converged = lloyd.iterate(
+                *self._data, *state, _ITERATIONS_PER_CALL, tolerance, hartigan
+            )
+            if self.converged:
+                break
+        return self
+
+    def fill(self) -> "_Partition":
+        """Give each class that no point chose the point that is worst off where it is."""
+        points, weights, _ = self._data
+        for empty in np.flatnonzero(self._members == 0):
+            own = self.labels
+            gaps = points - self._sums[own] / self._sizes[own, None]
+            point = np.argmax(np.where(self._members[own] > 1, weights * (gaps**2).sum(axis=1), -1))
+            for k, sign in ((own[point], -1), (empty, 1)):
+                self._sums[k] += sign * weights[point] * points[point]
+                self._sizes[k] += sign * weights[point]
+                self._members[k] += sign
+            own[point] = empty
+            lloyd.iterate(*self._data, own, self._sums, self._sizes, self._members, 1, 0.0, False)
+        return self
+
+    def explained(self) -> float:
+        """The variance between classes, as the points have mean zero and their weights sum to 1."""
+        used = self._members > 0
+        return float(((self._sums[used] ** 2).sum(axis=1) / self._sizes[used]).sum())
+
+    def rank(self) -> float:
+        return -self.explained()

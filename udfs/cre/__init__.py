@@ -1,0 +1,1 @@
+"""The correlated random-effects model, and other moments of moves between classes."""
