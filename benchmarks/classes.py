@@ -1,6 +1,6 @@
 """k-means beside scikit-learn, and the whole of cre beside akm and pytwoway.
 
-Needs scikit-learn in this environment.
+Needs scikit-learn: pip install '.[benchmark]'.
 """
 
 import json

@@ -8,8 +8,9 @@ from harness import PROGRAM, WORK, arguments, print_table
 
 options = arguments(__doc__)
 columns = "'records', period := 'year', outcome := 'log_wage'"
+baseline = "SELECT worker, firm, count(*), avg(log_wage) FROM records GROUP BY worker, firm"
 queries = {
-    "GROUP BY worker, firm": "SELECT worker, firm, count(*), avg(log_wage) FROM records GROUP BY ALL",
+    "GROUP BY worker, firm": baseline,
     **{
         f"twoway_{name}": f"FROM twoway_{name}({columns})"
         for name in ("spells", "connected_set", "leave_out_set")

@@ -34,7 +34,7 @@ def read(path, warnings=None, **options):
     options = options or {name: name for name in ("worker", "firm", "period", "outcome")}
     with running("test", ConnectionBackend(CONNECTION), lambda: None) as job:
         source = open_source(job, str(path))
-        columns = Columns(job.gateway, source)
+        columns = Columns(job, source)
         values = [
             (columns.number if option == "outcome" else columns.value)(option, text)
             for option, text in options.items()

@@ -165,7 +165,7 @@ def test_group_moments_equal_pandas(records, panel):
         start=("outcome", "first"), end=("outcome", "last"),
     )  # fmt: skip
     runs["group"] = 1 + runs.firm % 2
-    moves = runs.join(runs.groupby("worker").shift(-1), rsuffix="_next").dropna()
+    moves = runs.join(runs.groupby("worker").shift(-1).add_suffix("_next")).dropna()
     stayers = runs[runs.groupby("worker").firm.transform("size") == 1]
     assert len(found) == 6
     for row in found.itertuples():
@@ -184,12 +184,12 @@ def test_group_moments_equal_pandas(records, panel):
 
 
 def test_group_moments_show_unclassed_firms_and_refuse_two_classes(records):
-    records.execute("CREATE TABLE one AS SELECT 0 AS firm, 1 AS firm_class")
+    records.execute("CREATE TABLE one AS SELECT 4 AS firm, 1 AS firm_class")
     moves = "SELECT sum(count) FROM twoway_group_moments('records', 'one') WHERE kind = 'mover'"
     expected = records.execute("SELECT count(*) FROM twoway_movers('records')").fetchall()
     assert records.execute(moves).fetchall() == expected
-    records.execute("INSERT INTO one VALUES (0, 2)")
-    with pytest.raises(duckdb.Error, match="firm 0 has several classes"):
+    records.execute("INSERT INTO one VALUES (4, 2)")
+    with pytest.raises(duckdb.Error, match="firm 4 has several classes"):
         records.execute("FROM twoway_group_moments('records', 'one')").fetchall()
 
 

@@ -14,7 +14,10 @@ def experiment():
     options = {"workers": 30_000, "firms": 500, "mobility": 0.06, "noise_sd": 0.4}
     data = tw.simulate(con=con, **options)
     fit = tw.mobility_bias(data, shares=[1, 0.1, 0.3], repetitions=6, con=con)
-    yield fit, fit["mobility_bias"].df().set_index(["method", "component", "share_kept"])
+    yield (
+        fit,
+        fit["mobility_bias"].df().set_index(["method", "component", "share_kept"]).sort_index(),
+    )
     con.close()
 
 
@@ -47,6 +50,7 @@ def test_the_firms_are_fixed_and_the_ranges_ordered(experiment):
 
 
 def test_with_all_movers_it_gives_each_estimators_own_result(records):
+    records.execute("CREATE OR REPLACE TABLE records AS FROM twoway_leave_out_set('records')")
     call = """FROM twoway_mobility_bias('records', shares := [1], repetitions := 1,
                                         min_movers := 1, classes := 1)"""
     found = {row[1:3]: row[3] for row in records.execute(call).fetchall()}

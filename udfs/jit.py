@@ -19,6 +19,11 @@ Item = TypeVar("Item")
 Output = TypeVar("Output")
 
 
+def sums_by(group: Integers, values: Floats, groups: int = 0) -> Floats:
+    """The sum of the values in each group, for at least `groups` groups."""
+    return np.bincount(group, values, groups).astype(np.float64, copy=False)
+
+
 class NumericalError(ArithmeticError):
     """A computation cannot reach its stated accuracy. The message is written for users."""
 

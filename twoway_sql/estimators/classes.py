@@ -13,7 +13,7 @@ from ..sample.records import Records
 from ..sql import Sql, identifier, literal, render
 from ..udfs.clustering.kmeans import Clustering, Points
 from ..udfs.cre.means import linked_classes
-from ..udfs.jit import Floats, Integers, Mask
+from ..udfs.jit import Floats, Integers, Mask, sums_by
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def firm_moments(
     cumulative = counts.reshape(firms, bins).cumsum(axis=1)
     rows, total = (
         cumulative[:, -1].copy(),
-        np.bincount(cells["cell"] // bins, cells["total"], firms),
+        sums_by(cells["cell"] // bins, cells["total"], firms),
     )
     values = (cumulative[:, :-1] if use_cdf else total[:, None]) / rows[:, None]
 

@@ -11,7 +11,7 @@ from ..udfs.akm.design import Movers, Stayers, firm_solver
 from ..udfs.akm.effects import Effects, firm_sizes, fit_effects
 from ..udfs.cre.components import within_moments
 from ..udfs.decomposition import Components, Row
-from ..udfs.jit import Floats
+from ..udfs.jit import Floats, sums_by
 from .akm import decompose, fetch_stayers
 from .classes import Classes
 from .cre import GroupMoments
@@ -31,10 +31,7 @@ def fit_grouped(job: Job, records: Records, movers: Movers, classes: Classes) ->
     job.progress.show("fitting the effects")
     by_firm = fetch_stayers(job, Conventions())
     stayers = Stayers(
-        *(
-            np.bincount(classes.number, getattr(by_firm, f.name), classes.count)
-            for f in fields(Stayers)
-        )
+        *(sums_by(classes.number, getattr(by_firm, f.name), classes.count) for f in fields(Stayers))
     )
     group = classes.number[movers.firm].astype(np.int32)
     owner = np.repeat(np.arange(len(movers.start) - 1), np.diff(movers.start))

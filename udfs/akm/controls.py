@@ -92,10 +92,10 @@ def _whole_workers(batches: Iterable[Rows]) -> Iterator[Rows]:
     held = None
     for rows in batches:
         if held is not None:
-            rows = Rows(*map(np.concatenate, zip(held, rows, strict=True)))
+            rows = Rows._make(map(np.concatenate, zip(held, rows, strict=True)))
         else:
             # Arrow's arrays are read-only, and numba would compile again for that type.
-            rows = Rows(*map(np.array, rows))
+            rows = Rows._make(map(np.array, rows))
         last = int(np.argmax(rows.worker == rows.worker[-1]))
         yield Rows._make(field[:last] for field in rows)
         held = Rows._make(field[last:] for field in rows)

@@ -75,7 +75,8 @@ class ExposureEstimator:
         self._solver, self._threads = solver, threads
         self._units = (movers.start, movers.firm, movers.share)
         self._scale = 1 / np.sqrt(firm_size)
-        self._contrasts = passes.contrasts(movers.start, movers.weight)
+        contrasts = passes.contrasts(movers.start, movers.weight)
+        self._random = (contrasts, normal_table(), self._scale, passes.SIGNS)
         count = len(movers.start) - 1
         self._tasks = list(pairwise([*range(0, count, _MOVERS_PER_TASK), count]))
         self.restart(seed=0, tolerance=EXACT_TOLERANCE)
@@ -122,20 +123,17 @@ class ExposureEstimator:
         odds_slopes = (_divide(moved, self._sums[0]), _divide(moved, self._sums[1]))
 
         def contributions(task: tuple[int, int]) -> Floats:
+            first, last = task
             parts = np.zeros((len(self._kept), 6, LANES))
             for draws, part in zip(self._kept, parts, strict=True):
                 passes.add_errors(
-                    *task, *self._units, *self._random, *draws,
+                    first, last, *self._units, *self._random, *draws,
                     *odds_slopes, exposures.own, exposures.spread, exposures.odds, *slopes, part,
                 )  # fmt: skip
             return parts
 
         by_draw = np.sum(self._threads.map(contributions, self._tasks), axis=0)
         return np.cov(np.hstack(list(by_draw))) / self.draws
-
-    @property
-    def _random(self) -> tuple[Floats, ...]:
-        return self._contrasts, normal_table(), self._scale, passes.SIGNS
 
     def _solve_firms(self, first: int) -> tuple[Floats, Floats]:
         firms = np.arange(first, min(first + LANES, len(self._scale)))
@@ -148,7 +146,7 @@ class ExposureEstimator:
         self, solved: list[tuple[Floats, Floats]], sums: Floats, task: tuple[int, int]
     ) -> None:
         for loading, probe in solved:
-            passes.add_exact(*task, *self._units, loading, probe, sums)
+            passes.add_exact(task[0], task[1], *self._units, loading, probe, sums)
 
     def _solve_draws(self, number: int) -> _Draws:
         draws = _Draws(
@@ -166,7 +164,7 @@ class ExposureEstimator:
 
     def _add_draws(self, solved: list[_Draws], task: tuple[int, int]) -> None:
         for draws in solved:
-            passes.add_draws(*task, *self._units, *self._random, *draws, self._sums)
+            passes.add_draws(task[0], task[1], *self._units, *self._random, *draws, self._sums)
 
 
 def _divide(top: Floats, bottom: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..draws import stream_key
-from ..jit import Floats, Integers, Threads
+from ..jit import Floats, Integers, Threads, sums_by
 from . import lloyd
 
 MAX_ITERATIONS = 10_000
@@ -44,16 +44,14 @@ class Points:
         self._merged[order] = np.cumsum(first) - 1
         self.points = ordered[first] - self._mean
         self._original = weights / weights.sum()
-        self.weights = np.bincount(self._merged, self._original)
+        self.weights = sums_by(self._merged, self._original)
         self.count, self.distinct = len(points), len(self.points)
         self.variance = float(np.einsum("i,ij,ij", self.weights, self.points, self.points))
 
     def objective(self, labels: Integers) -> float:
         """Of any partition of the original points, with no empty class."""
-        sizes = np.bincount(labels, self._original)
-        sums = [
-            np.bincount(labels, self._original * column[self._merged]) for column in self.points.T
-        ]
+        sizes = sums_by(labels, self._original)
+        sums = [sums_by(labels, self._original * column[self._merged]) for column in self.points.T]
         return max(self.variance - float((np.square(sums) / sizes).sum()), 0.0)
 
     def cluster(self, classes: int, starts: int, seed: int, threads: Threads) -> Clustering:
@@ -97,12 +95,9 @@ class _Partition:
         self.converged = False
 
     def improve(self, tolerance: float, threads: Threads, hartigan: bool = False) -> "_Partition":
-        state = (self.labels, self._sums, self._sizes, self._members)
         for _ in range(MAX_ITERATIONS // _ITERATIONS_PER_CALL):
             threads.pause()
-            self.converged = lloyd.iterate(
-                *self._data, *state, _ITERATIONS_PER_CALL, tolerance, hartigan
-            )
+            self.converged = self._iterate(_ITERATIONS_PER_CALL, tolerance, hartigan)
             if self.converged:
                 break
         return self
@@ -119,8 +114,14 @@ class _Partition:
                 self._sizes[k] += sign * weights[point]
                 self._members[k] += sign
             own[point] = empty
-            lloyd.iterate(*self._data, own, self._sums, self._sizes, self._members, 1, 0.0, False)
+            self._iterate(1, 0.0, False)
         return self
+
+    def _iterate(self, iterations: int, tolerance: float, hartigan: bool) -> bool:
+        return lloyd.iterate(
+            *self._data, self.labels, self._sums, self._sizes, self._members,
+            iterations, tolerance, hartigan,
+        )  # fmt: skip
 
     def explained(self) -> float:
         """The variance between classes, as the points have mean zero and their weights sum to 1."""

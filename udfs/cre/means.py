@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..jit import Floats, Integers, Mask
+from ..jit import Floats, Integers, Mask, sums_by
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class Cells:
 
     def by_class(self, at_origin: Floats, at_destination: Floats, classes: int) -> Floats:
         """Each class's sum of a value at the moves that leave it and one at those that enter."""
-        leaving = np.bincount(self.origin, at_origin, classes)
-        return leaving + np.bincount(self.destination, at_destination, classes)
+        leaving = sums_by(self.origin, at_origin, classes)
+        return leaving + sums_by(self.destination, at_destination, classes)
 
     def normal_matrix(self, sign: int, classes: int) -> Floats:
         """Of a regression, by move, on the destination's indicator plus `sign` × the origin's."""

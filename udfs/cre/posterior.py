@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..akm.effects import TOLERANCE, inner
-from ..jit import Floats, Integers, Threads
+from ..jit import Floats, Integers, Threads, sums_by
 from ..lanes import LANES, new_block
 from ..linalg.laplacian import LaplacianSolver
 
@@ -57,7 +57,7 @@ def posterior(
         return (block[:firms] - block[firms])[:, : columns.shape[1]]
 
     surprise = precision * (change - prior_mean[destination] + prior_mean[origin])
-    sums = np.bincount(destination, surprise, firms) - np.bincount(origin, surprise, firms)
+    sums = sums_by(destination, surprise, firms) - sums_by(origin, surprise, firms)
     effects = prior_mean + solve(sums[:, None], TOLERANCE)[:, 0]
     effects -= inner(share, effects)
 
