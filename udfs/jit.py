@@ -88,7 +88,7 @@ class Threads:
 
     def __init__(self, count: int = 1, pause: Callable[[], None] = lambda: None) -> None:
         self._pool = ThreadPoolExecutor(count, thread_name_prefix="twoway")
-        self.pause = pause
+        self.count, self.pause = count, pause
 
     def map(self, function: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
         results = []

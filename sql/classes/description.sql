@@ -1,5 +1,5 @@
 -- name: classes
--- Table 1 of Bonhomme, Lamadon and Manresa (2019). A firm's size is its distinct workers.
+-- Table 1 of Bonhomme, Lamadon and Manresa (2018). A firm's size is its distinct workers.
 WITH labelled AS (
     SELECT worker, firm_number, firm_class, outcome
     FROM {{records}} JOIN {{firms}} USING (firm) JOIN {{classes}} USING (firm_number)

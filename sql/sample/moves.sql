@@ -1,4 +1,4 @@
--- The event-study form of the records (Bonhomme et al., 2023, appendix A): one row for each pair
+-- The event-study form of the records (Bonhomme et al., 2022, appendix A): one row for each pair
 -- of consecutive spells. Outcomes are less `centre`, and firms and movers are their numbers.
 
 -- name: placed

@@ -102,7 +102,16 @@ SELECT
 FROM {{records}};
 
 -- name: keep_members
-DELETE FROM {{records}} WHERE worker NOT IN (SELECT worker FROM {{members}});
+-- Most workers are members, so the others make the smaller list to look up.
+DELETE FROM {{records}}
+WHERE worker IN (
+    SELECT worker FROM {{careers}}
+    WHERE NOT mover AND (rows < {{fewest_rows}} OR firm NOT IN (
+        SELECT firm FROM {{firms}} JOIN {{kept_firms}} USING (firm_number)
+    ))
+    UNION ALL
+    SELECT worker FROM {{movers}} WHERE mover_number NOT IN (FROM {{kept_movers}})
+);
 
 -- name: keep_periods
 DELETE FROM {{records}} WHERE period NOT IN ({{periods}});

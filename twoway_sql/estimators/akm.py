@@ -135,7 +135,7 @@ def residuals_view(job: Job, observations: Sql, split: bool) -> View:
 
 
 def _coverage(share: float, var_firm: float) -> dict[str, float | None]:
-    """Where var_firm over all records lies, by equation D11 of Bonhomme et al. (2023).
+    """Where var_firm over all records lies, by equation D11 of Bonhomme et al. (2022).
 
     As there, the excluded firms have 0.5 to 1.5 times the variance of the included ones, and a
     mean within one standard deviation of theirs.

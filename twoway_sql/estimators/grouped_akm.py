@@ -57,7 +57,7 @@ def within_variances(job: Job, fit: GroupedFit, classes: Classes) -> Floats | No
     """(classes,) the variance of firm effects within each, or None if no pairs identify it.
 
     It is the mean product of the residual changes of two movers who share one firm and not the
-    other (Bonhomme, Lamadon and Manresa, 2019, S3.4). A class of one firm has none.
+    other (Bonhomme, Lamadon and Manresa, 2018, S3.4). A class of one firm has none.
     """
     several = np.bincount(classes.number) > 1
     pairs = GroupMoments(job, classes, by_event=False).pairs(fit.effects.firm, by_class=False)

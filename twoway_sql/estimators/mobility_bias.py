@@ -1,4 +1,4 @@
-"""Every method on thinner and thinner samples (Bonhomme et al., 2023, sections 3.2 and 4.2)."""
+"""Every method on thinner and thinner samples (Bonhomme et al., 2022, sections 3.2 and 4.2)."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence

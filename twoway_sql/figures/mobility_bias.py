@@ -1,4 +1,4 @@
-"""The limited-mobility experiment, as Figures 2 and 3 of Bonhomme et al. (2023)."""
+"""The limited-mobility experiment, as Figures 2 and 3 of Bonhomme et al. (2022)."""
 
 from functools import partial
 from typing import TYPE_CHECKING

@@ -145,7 +145,8 @@ def classify(
     if periods:
         records.keep_periods(periods)
     if has_period := "period" in records.columns:
-        records.find_moves("classify")
+        records.order_matches()
+        gateway.table("moves", "sample/moves.moves")
         gateway.table("named_moves", "classes/description.named_moves")
     if stayers_only:
         records.apply("stayers", "classes/moments.drop_movers")

@@ -13,7 +13,7 @@ from ..sql import Sql
 
 DESCRIPTION = Table(
     "description",
-    "The full, connected and leave-out sets, as in Table 1 of Bonhomme et al. (2023).",
+    "The full, connected and leave-out sets, as in Table 1 of Bonhomme et al. (2022).",
     [
         Column("sample", "VARCHAR", "full, connected or leave_out."),
         Column("rows", "BIGINT", "Its rows."),

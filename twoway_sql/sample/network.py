@@ -63,7 +63,7 @@ def fetch_network(job: Job, records: Records, unit: str = "match") -> Network:
 def fetch_movers(job: Job, records: Records, unit: str) -> tuple[Movers, Integers]:
     """Number the movers, and fetch their units and their numbers of rows.
 
-    The unit `ordered_match` takes the matches that `Records.find_moves` has already made.
+    The unit `ordered_match` takes the matches that `Records.order_matches` has already made.
     """
     job.progress.show("collecting the movers")
     gateway = job.gateway
@@ -85,10 +85,12 @@ def fetch_movers(job: Job, records: Records, unit: str) -> tuple[Movers, Integer
     return movers, np.add.reduceat(units["rows"], start[:-1], dtype=np.int64)
 
 
-def select_sample(job: Job, records: Records, network: Network, sample: str) -> Subset:
+def select_sample(
+    job: Job, records: Records, network: Network, sample: str, sets: Sets | None = None
+) -> Subset:
     """Apply the rules of `sample`, count what they leave, and name the result for later steps."""
     leave_out = sample == "leave_out"
-    sets = network.sets(job, prune=leave_out)
+    sets = sets or network.sets(job, prune=leave_out)
     connected = network.counts(sets.connected)
     records.steps.append(("connected set", connected))
     if leave_out:
@@ -107,11 +109,15 @@ def narrow_to_sample(job: Job, records: Records, sample: str) -> tuple[Movers, S
     """
     gateway, has_period = job.gateway, "period" in records.columns
     if has_period:
-        records.find_moves("moves")
+        records.order_matches()
     network = fetch_network(job, records, "ordered_match" if has_period else "match")
+    # Pruning uses one thread, so DuckDB lists the moves meanwhile.
+    pruning = job.threads.start(lambda: network.sets(job, prune=sample == "leave_out"))
+    if has_period:
+        gateway.table("moves", "sample/moves.moves")
     movers, kept = network.movers, np.ones(records.counts.movers, np.bool_)
     if sample != "all":
-        subset = select_sample(job, records, network, sample)
+        subset = select_sample(job, records, network, sample, pruning.result())
         movers, kept = movers.restrict(subset), subset.movers
         gateway.run("sample/records.keep_members")
         gateway.table("firms", "sample/network.renumbered_firms")

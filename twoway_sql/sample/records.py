@@ -112,13 +112,12 @@ class Records:
                 )
         self.apply("chosen periods", "sample/records.keep_periods", periods=joined(values))
 
-    def find_moves(self, needed_by: str) -> None:
-        """Make the scratch tables `movers`, `matches` (theirs, in order of time) and `moves`."""
+    def order_matches(self) -> None:
+        """Make the scratch tables `movers` and `matches`: the movers' matches in order of time."""
         self._job.progress.show("following the movers")
-        self.place_periods(needed_by)
+        self.place_periods("following moves")
         self._gateway.table("movers", "sample/network.movers")
         self._gateway.table("matches", "sample/moves.matches")
-        self._gateway.table("moves", "sample/moves.moves")
 
     def require_same_firms(self, stored: Sql, option: str) -> None:
         """A join of text ids with numbers would match 01 and 1 to one firm."""

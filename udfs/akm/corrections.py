@@ -1,4 +1,4 @@
-"""The homoskedastic and leave-out corrections (Bonhomme et al., 2023, section 4.1).
+"""The homoskedastic and leave-out corrections (Bonhomme et al., 2022, section 4.1).
 
 Let S be a unit's squared weight times its error variance. Three sums hold all of the bias:
 

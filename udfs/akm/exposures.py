@@ -22,7 +22,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -35,8 +34,8 @@ from .design import Movers
 
 # One less a leverage can be as small as one over the number of firms, and must keep its digits.
 EXACT_TOLERANCE = 1e-13
-# Blocks solved between two passes over the units. As many are kept for `draw_errors`.
-_ROUND = 8
+# Blocks that are solved between two passes over the units, and blocks kept for `draw_errors`.
+_ROUND, _KEPT = 4, 8
 _MOVERS_PER_TASK = 2**14
 _NOISE, _PROBE = 0, 1
 
@@ -56,13 +55,8 @@ class Exposures:
     odds: Floats
 
 
-class _Draws(NamedTuple):
-    """Eight draws: the keys that make them, and their solutions by firm."""
-
-    noise_key: np.uint64
-    probe_key: np.uint64
-    noise: Floats
-    probe: Floats
+# Eight draws: the keys of their noise and their probes, and the solutions of both by firm.
+_Draws = tuple[np.uint64, np.uint64, Floats, Floats]
 
 
 class ExposureEstimator:
@@ -73,6 +67,7 @@ class ExposureEstimator:
     ) -> None:
         self._movers, self._firm_size = movers, firm_size
         self._solver, self._threads = solver, threads
+        self._round = max(_ROUND, threads.count)
         self._units = (movers.start, movers.firm, movers.share)
         self._scale = 1 / np.sqrt(firm_size)
         contrasts = passes.contrasts(movers.start, movers.weight)
@@ -86,9 +81,9 @@ class ExposureEstimator:
         firms = len(self._firm_size)
         sums = np.zeros((3, len(self._movers.firm)))
         firsts = range(0, firms, LANES)
-        for done in range(0, len(firsts), _ROUND):
+        for done in range(0, len(firsts), self._round):
             report(firsts[done], firms)
-            solved = self._threads.map(self._solve_firms, firsts[done : done + _ROUND])
+            solved = self._threads.map(self._solve_firms, firsts[done : done + self._round])
             self._threads.map(partial(self._add_exact, solved, sums), self._tasks)
         reach, own, spread = sums
         part = self._movers.weight * reach
@@ -104,11 +99,11 @@ class ExposureEstimator:
     def approximate(self, draws: int, report: Report) -> Exposures:
         """Add to the draws made so far until there are `draws`, rounded up to whole blocks."""
         blocks = range(self.draws // LANES, -(-draws // LANES))
-        for done in range(0, len(blocks), _ROUND):
+        for done in range(0, len(blocks), self._round):
             report(self.draws, draws)
-            solved = self._threads.map(self._solve_draws, blocks[done : done + _ROUND])
+            solved = self._threads.map(self._solve_draws, blocks[done : done + self._round])
             self._threads.map(partial(self._add_draws, solved), self._tasks)
-            self._kept = (self._kept + solved)[:_ROUND]
+            self._kept = (self._kept + solved)[:_KEPT]
             self.draws += LANES * len(solved)
         fitted, residual, own, spread = self._sums
         odds = _divide(fitted, residual) * (1 - 2 / self.draws)
@@ -149,18 +144,18 @@ class ExposureEstimator:
             passes.add_exact(task[0], task[1], *self._units, loading, probe, sums)
 
     def _solve_draws(self, number: int) -> _Draws:
-        draws = _Draws(
-            stream_key(self._seed, _NOISE, number),
-            stream_key(self._seed, _PROBE, number),
+        keys = stream_key(self._seed, _NOISE, number), stream_key(self._seed, _PROBE, number)
+        noise, probe, movers = (
             new_block(len(self._scale)),
             new_block(len(self._scale)),
+            self._movers,
         )
-        movers = self._movers
-        passes.random_sums(movers.start, movers.firm, movers.weight, *self._random, *draws)
-        passes.probe_sums(self._firm_size, draws.probe, draws.probe)
-        self._solver.solve(draws.noise, self._tolerance)
-        self._solver.solve(draws.probe, self._tolerance)
-        return draws
+        passes.random_sums(
+            movers.start, movers.firm, movers.weight, *self._random, *keys, noise, probe
+        )
+        passes.probe_sums(self._firm_size, probe, probe)
+        solve = self._solver.solve
+        return *keys, solve(noise, self._tolerance), solve(probe, self._tolerance)
 
     def _add_draws(self, solved: list[_Draws], task: tuple[int, int]) -> None:
         for draws in solved:

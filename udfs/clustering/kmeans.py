@@ -14,7 +14,8 @@ _ITERATIONS_PER_CALL = 200
 _SAMPLE_PER_CLASS = 400
 # A start is judged once its centres' squared steps add up to this part of the points' variance.
 _ROUGH = 1e-5
-_FINALISTS = 4
+# One start in this many, and at least two, are then run to the end.
+_STARTS_PER_FINALIST = 8
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,10 @@ class Points:
             return partition.improve(0.0, threads).fill().improve(0.0, threads, hartigan=True)
 
         finalists: list[_Partition] = []
+        places = min(max(starts // _STARTS_PER_FINALIST, 2), 32)
         for first in range(0, starts, 32):
             finalists += threads.map(start, range(first, min(first + 32, starts)))
-            finalists = sorted(finalists, key=_Partition.rank)[:_FINALISTS]
+            finalists = sorted(finalists, key=_Partition.rank)[:places]
         best = min(threads.map(finish, finalists), key=_Partition.rank)
         objective = max(self.variance - best.explained(), 0.0)
         return Clustering(best.labels[self._merged], objective, best.converged)

@@ -1,4 +1,4 @@
-"""The correlated random-effects decomposition (Bonhomme et al., 2023, appendix B.2 and eq. 7)."""
+"""The correlated random-effects decomposition (Bonhomme et al., 2022, appendix B.2 and eq. 7)."""
 
 from dataclasses import dataclass
 

@@ -66,7 +66,7 @@ def worker_means(cells: Cells, effects: Floats) -> Floats:
 def error_variances(cells: Cells, effects: Floats, within: Floats) -> Floats:
     """(classes,) the variance of a spell's error: what firm effects leave of squared changes.
 
-    These are the diagonal restrictions of Bonhomme, Lamadon and Manresa (2019, S3.4). Where the
+    These are the diagonal restrictions of Bonhomme, Lamadon and Manresa (2018, S3.4). Where the
     moves do not separate two classes' variances, both stay as near the pooled one as they can.
     """
     classes, origin, destination = len(effects), cells.origin, cells.destination
