@@ -120,9 +120,9 @@ class ExposureEstimator:
         def contributions(task: tuple[int, int]) -> Floats:
             first, last = task
             parts = np.zeros((len(self._kept), 6, LANES))
-            for draws, part in zip(self._kept, parts, strict=True):
+            for (noise_key, probe_key, noise, probe), part in zip(self._kept, parts, strict=True):
                 passes.add_errors(
-                    first, last, *self._units, *self._random, *draws,
+                    first, last, *self._units, *self._random, noise_key, probe_key, noise, probe,
                     *odds_slopes, exposures.own, exposures.spread, exposures.odds, *slopes, part,
                 )  # fmt: skip
             return parts
@@ -158,8 +158,11 @@ class ExposureEstimator:
         return *keys, solve(noise, self._tolerance), solve(probe, self._tolerance)
 
     def _add_draws(self, solved: list[_Draws], task: tuple[int, int]) -> None:
-        for draws in solved:
-            passes.add_draws(task[0], task[1], *self._units, *self._random, *draws, self._sums)
+        for noise_key, probe_key, noise, probe in solved:
+            passes.add_draws(
+                task[0], task[1], *self._units, *self._random,
+                noise_key, probe_key, noise, probe, self._sums,
+            )  # fmt: skip
 
 
 def _divide(top: Floats, bottom: Floats) -> Floats:
