@@ -1,6 +1,6 @@
 """The random-effects estimator as the paper states it: a loop over all pairs of workers."""
 
-from itertools import groupby, pairwise, permutations
+from itertools import groupby, pairwise, permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ def events(frame):
 class Literal:
     """`of` maps a firm to its class, from zero. `effects` replaces the estimated class effects."""
 
-    def __init__(self, frame, of, by_event=False, by_class=None, effects=None):
+    def __init__(self, frame, of, by_event=False, by_class=None, effects=None, equal=False):
         self.of, count = of, len(set(of.values()))
         self.moves, self.stayers = moves, stayers = events(frame)
         cells = sorted({(of[m.firms[0]], of[m.firms[1]]) for m in moves})
@@ -57,31 +57,41 @@ class Literal:
         by_class = count >= 3 if by_class is None else by_class
         key = of.get if by_class else lambda firm: firm
         mover_terms, stayer_terms = [[] for _ in range(count)], [[] for _ in range(count)]
-        for p in (0, 1):
-            usable = [i for i, m in enumerate(moves) if key(m.firms[0]) != key(m.firms[1])]
-            for i, j in permutations(usable, 2):
-                a, b = moves[i], moves[j]
-                if (
-                    a.worker != b.worker
-                    and a.firms[p] == b.firms[p]
-                    and key(a.firms[1 - p]) != key(b.firms[1 - p])
-                ):
-                    products = np.outer(of_moves[i, [p, 1 - p]], of_moves[j, [p, 1 - p]])
-                    mover_terms[of[a.firms[p]]].append(products.ravel())
-            for i in usable:
-                for (firm, _, _), own in zip(stayers, of_stayers, strict=True):
-                    if firm == moves[i].firms[p]:
-                        stayer_terms[of[firm]].append(own * of_moves[i, [p, 1 - p]])
+        for firm, p in product(of, (0, 1)):
+            here = [
+                i
+                for i, m in enumerate(moves)
+                if m.firms[p] == firm and key(m.firms[0]) != key(m.firms[1])
+            ]
+            own_first = [p, 1 - p]
+            of_pairs = [
+                np.outer(of_moves[i, own_first], of_moves[j, own_first]).ravel()
+                for i, j in permutations(here, 2)
+                if moves[i].worker != moves[j].worker
+                and key(moves[i].firms[1 - p]) != key(moves[j].firms[1 - p])
+            ]
+            with_stayers = [
+                own * of_moves[i, own_first]
+                for i in here
+                for stayer, own in zip(stayers, of_stayers, strict=True)
+                if stayer[0] == firm
+            ]
+            for terms, found in ((mover_terms, of_pairs), (stayer_terms, with_stayers)):
+                terms[of[firm]] += [(x, 1 if equal else len(here) / len(found)) for x in found]
 
-        pooled = [term for terms in mover_terms for term in terms]
-        same, cross, _, other = np.array(
-            [np.mean(terms or pooled, axis=0) for terms in mover_terms]
-        ).T
+        def means(by_class):
+            pooled = [term for terms in by_class for term in terms]
+            samples = [list(zip(*(terms or pooled), strict=True)) for terms in by_class]
+            return np.array([np.average(x, axis=0, weights=w) for x, w in samples])
+
+        same, cross, _, other = means(mover_terms).T
         self.variance, with_movers = same - 2 * cross + other, cross - other
-        gaps = [
-            [own - away - self.variance[c] for own, away in t] for c, t in enumerate(stayer_terms)
-        ]
-        with_stayers = np.array([np.mean(terms or [x for g in gaps for x in g]) for terms in gaps])
+        with_stayers = means(
+            [
+                [(own - away - self.variance[c], w) for (own, away), w in terms]
+                for c, terms in enumerate(stayer_terms)
+            ]
+        )
 
         moments = np.cov(effects[k], alpha, aweights=self.weight, ddof=0)
         covariance = np.where(group < len(cells), with_movers[k], with_stayers[k])

@@ -132,6 +132,16 @@ def test_given_classes_and_firm_columns(panel):
     assert found.groupby(found.index % 2).nunique().tolist() == [1, 1]
 
 
+def test_a_firms_value_need_not_be_in_all_its_rows(panel):
+    sparse = "CASE WHEN period = 2012 THEN firm % 3 END"
+    known = panel[panel.firm.isin(panel.firm[panel.period == 2012])]
+    for option in ("firm_columns", "given"):
+        fit = tw.classify(panel, classes=2, **{option: sparse})
+        whole = tw.classify(known, classes=2, **{option: "firm % 3"})
+        assert len(known) == fit["sample"].fetchall()[-1][2] < len(panel)
+        assert classes_of(fit).equals(classes_of(whole))
+
+
 def test_three_ways_in_agree(records, panel, tmp_path, capsys):
     expected = tw.classify("records", classes=4, periods=[2012], con=records)["classes"].fetchall()
     call = "FROM twoway_classify('records', classes := 4, periods := [2012])"

@@ -27,13 +27,23 @@ def parts(fit):
     classes=st.sampled_from([1, 2, 3, 6]),
     weighting=st.sampled_from(["person_year", "event"]),
     sample=st.sampled_from(["leave_out", "connected", "all"]),
+    pairs=st.sampled_from(["moves", "equal"]),
 )
-def test_cre_equals_a_loop_over_pairs(seed, classes, weighting, sample):
+def test_cre_equals_a_loop_over_pairs(seed, classes, weighting, sample, pairs):
     frame = random_panel(seed, workers=150, firms=20, periods=7, mobility=0.25)
-    fit = tw.cre(frame, classes=classes, weighting=weighting, sample=sample, posterior=True)
+    fit = tw.cre(
+        frame,
+        classes=classes,
+        weighting=weighting,
+        sample=sample,
+        pair_weights=pairs,
+        posterior=True,
+    )
     rows = frame if sample == "all" else sample_rows(frame, sample == "leave_out")
     assert final_counts(fit)[0] == len(rows)
-    literal = Literal(rows, class_numbers(fit), by_event=weighting == "event")
+    literal = Literal(
+        rows, class_numbers(fit), by_event=weighting == "event", equal=pairs == "equal"
+    )
     assert parts(fit) == pytest.approx(literal.parts, abs=1e-12)
 
     found = estimates(fit)
@@ -55,6 +65,34 @@ def test_cre_equals_a_loop_over_pairs(seed, classes, weighting, sample):
     # The solver stops at 1e-10, and a prior variance at its floor costs a few digits.
     assert [row[1] for row in fit["firm_effects"].fetchall()] == pytest.approx(effects, abs=1e-7)
     assert found["cre_posterior", "var_firm"] == pytest.approx(var_firm, abs=1e-8)
+
+
+def test_one_large_firm_does_not_decide_the_variance():
+    """It has a tenth of the workers but nearly all the pairs, and pays the mean."""
+    rng = np.random.default_rng(0)
+    effect, odds = np.append(0, rng.normal(0, 0.2, 1000)), np.append(111, np.ones(1000))
+    firm = rng.choice(1001, 40_000, p=odds / odds.sum())
+    frame = pd.DataFrame(
+        {"worker": np.arange(40_000) // 2, "firm": firm, "period": [1, 2] * 20_000}
+    )
+    frame["outcome"] = effect[firm] + rng.normal(0, 0.1, 40_000)
+    found = {
+        weights: estimates(tw.cre(frame, classes=1, pair_weights=weights))["cre", "var_firm"]
+        for weights in ("moves", "equal")
+    }
+    # About 40 moves at each of 1,000 firms leave a sampling error of 1.5%.
+    assert found["moves"] == pytest.approx(effect[firm].var(), rel=0.05)
+    assert found["equal"] < effect[firm].var() / 2
+
+
+def test_a_negative_variance_within_classes_draws_a_warning(con):
+    data = tw.simulate(
+        model="cre", classes=4, workers=3000, firms=60, periods=[1, 2], firm_sd=0, con=con
+    )
+    fits = [tw.cre(data, classes=classes, con=con) for classes in (1, 2, 3, 4)]
+    negative = [parts(fit)["var_firm", "within"] < 0 for fit in fits]
+    assert any(negative)
+    assert negative == ["within classes is negative" in "".join(fit.warnings) for fit in fits]
 
 
 def test_the_posteriors_random_trace_is_within_its_error(panel, monkeypatch):

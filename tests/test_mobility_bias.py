@@ -72,6 +72,11 @@ def test_data_that_are_too_thin_get_a_remedy(panel, tmp_path, capsys):
     assert "Raise the smallest of shares" in capsys.readouterr().err
 
 
+def test_methods_that_fail_are_named(panel):
+    with pytest.warns(tw.TwowayWarning, match="failed for cre at 1, grouped_akm at 1"):
+        tw.mobility_bias(panel, shares=[1], repetitions=1, min_movers=1, classes=99)
+
+
 def test_class_based_fits_have_figures_and_publish(records, tmp_path):
     fits = [f("records", classes=3, con=records) for f in (tw.classify, tw.cre, tw.grouped_akm)]
     assert [set(fit.plot()) for fit in fits] == [

@@ -3,6 +3,9 @@
 -- name: drop_movers
 DELETE FROM {{records}} WHERE worker IN (SELECT worker FROM {{careers}} WHERE mover);
 
+-- name: drop_firms_without
+DELETE FROM {{records}} WHERE firm NOT IN (SELECT firm FROM {{records}} WHERE {{known}});
+
 -- name: slice
 CAST(least(floor(({{net}} / {{spread}} + 1) * 2000), 4000) AS SMALLINT);
 
@@ -37,7 +40,7 @@ FROM {{records}} JOIN {{firms}} USING (firm)
 GROUP BY cell;
 
 -- name: firm_means
-SELECT avg({{column}}) AS mean
+SELECT avg({{column}}) FILTER (isfinite({{column}})) AS mean
 FROM {{records}} JOIN {{firms}} USING (firm)
 GROUP BY firm_number
 ORDER BY firm_number;
@@ -54,6 +57,7 @@ FROM (
         ELSE min(given)
     END AS label
     FROM {{records}}
+    WHERE {{> sample/rules.known id=given}}
     GROUP BY firm
 )
 JOIN {{firms}} USING (firm);

@@ -60,7 +60,8 @@ FROM (
 -- count share that firm and the direction, but neither the worker nor what is at the other end:
 -- the class if `by_class`, and otherwise the firm. They are all pairs, less those that share the
 -- other end, less those that share the worker, plus those that share both. Only a worker who
--- came back to a firm can leave or join it twice; for the others the last two cancel.
+-- came back to a firm can leave or join it twice; for the others the last two cancel. With
+-- `by_moves`, the pairs of one firm and direction weigh as much together as its moves do.
 WITH residuals AS (
     SELECT
         mover_number, returned, from_firm, to_firm, origin, destination,
@@ -87,7 +88,7 @@ by_other AS (
 ),
 by_side AS MATERIALIZED (
     SELECT
-        firm_number, sum(n) AS moves, sum(change) AS total_change,
+        firm_number, joins, sum(n) AS moves, sum(change) AS total_change,
         sum(n) * sum(n) - sum(n * n) AS pairs,
         sum(change) * sum(change) - sum(change * change) AS changes,
         sum(change) * sum(level) - sum(change * level) AS change_and_level
@@ -96,25 +97,37 @@ by_side AS MATERIALIZED (
 ),
 returns AS MATERIALIZED (SELECT * FROM ends WHERE returned),
 mover_pairs AS (
-    SELECT firm_number, pairs, changes, change_and_level FROM by_side
-    UNION ALL
-    SELECT firm_number, {{> cre/moments.pair_terms sign=-1}}
-    FROM returns GROUP BY firm_number, joins, mover_number
-    UNION ALL
-    SELECT firm_number, {{> cre/moments.pair_terms sign=1}}
-    FROM returns GROUP BY firm_number, joins, mover_number, other
+    SELECT
+        firm_number, sum(pairs) AS pairs, sum(changes) AS changes,
+        sum(change_and_level) AS change_and_level,
+        CASE WHEN {{by_moves}} THEN sum(moves) / sum(pairs) ELSE 1 END AS weight
+    FROM (
+        SELECT firm_number, joins, moves, pairs, changes, change_and_level FROM by_side
+        UNION ALL
+        SELECT firm_number, joins, 0, {{> cre/moments.pair_terms sign=-1}}
+        FROM returns GROUP BY firm_number, joins, mover_number
+        UNION ALL
+        SELECT firm_number, joins, 0, {{> cre/moments.pair_terms sign=1}}
+        FROM returns GROUP BY firm_number, joins, mover_number, other
+    )
+    GROUP BY firm_number, joins
+    HAVING sum(pairs) > 0
 ),
 of_movers AS (
-    SELECT class_number, sum(pairs) AS movers, sum(changes) AS changes,
-        sum(change_and_level) AS change_and_level
+    SELECT
+        class_number, sum(weight * pairs) AS movers, sum(weight * changes) AS changes,
+        sum(weight * change_and_level) AS change_and_level
     FROM mover_pairs JOIN {{classes}} USING (firm_number)
     GROUP BY class_number
 ),
 of_stayers AS (
     SELECT
-        class_number, sum(workers * moves) AS stayers,
-        sum((total - workers * stayer_mean) * total_change) AS stayer_and_change
-    FROM by_side JOIN {{stayers}} USING (firm_number) JOIN {{classes}} USING (firm_number)
+        class_number, sum(weight * workers * moves) AS stayers,
+        sum(weight * (total - workers * stayer_mean) * total_change) AS stayer_and_change
+    FROM by_side
+    JOIN (SELECT *, CASE WHEN {{by_moves}} THEN 1 / workers ELSE 1 END AS weight FROM {{stayers}})
+        USING (firm_number)
+    JOIN {{classes}} USING (firm_number)
     JOIN {{class_means}} USING (class_number)
     GROUP BY class_number
 )

@@ -62,7 +62,8 @@ class Classes:
         if not linked.all():
             raise SampleError(
                 f"No mover links {self.name(~linked)} to the other classes, so the effects are "
-                "not identified. Use fewer classes, or sample='connected'."
+                "not identified. Use sample='connected', which leaves out firms with no movers, "
+                "or fewer classes."
             )
 
 

@@ -22,10 +22,10 @@ _LEAST_PRIOR, _LEAST_ERROR = 1e-8, 1e-4
 class GroupMoments:
     """The moments of the scratch tables `moves` and `classes`, and of the stayers."""
 
-    def __init__(self, job: Job, classes: Classes, by_event: bool) -> None:
+    def __init__(self, job: Job, classes: Classes, by_event: bool, by_moves: bool = True) -> None:
         self._job, self._classes, gateway = job, classes, job.gateway
         job.progress.show("summing over pairs of coworkers")
-        gateway.names["by_event"] = by_event
+        gateway.names |= {"by_event": by_event, "by_moves": by_moves}
         gateway.table("stayers", "cre/moments.stayers")
         self.cells = Cells(**gateway.arrays("cre/moments.cells"))
         sums = gateway.arrays("cre/moments.stayer_sums")
@@ -66,8 +66,10 @@ class CreFit:
         return covariance / (firm * rest) ** 0.5 if min(firm, covariance, rest) > 0 else None
 
 
-def fit_cre(job: Job, records: Records, classes: Classes, by_event: bool) -> CreFit:
-    moments = GroupMoments(job, classes, by_event)
+def fit_cre(
+    job: Job, records: Records, classes: Classes, by_event: bool, by_moves: bool = True
+) -> CreFit:
+    moments = GroupMoments(job, classes, by_event, by_moves)
     cells = moments.cells
     classes.require_links(cells.origin, cells.destination)
     effects = class_effects(cells, classes.count)
@@ -96,7 +98,16 @@ def fit_cre(job: Job, records: Records, classes: Classes, by_event: bool) -> Cre
     (var_outcome,) = job.gateway.row(f"cre/moments.{step}")
     records.require_variance(var_outcome)
     parts = decompose(cells, effects, within, moments.stayer_weight, moments.stayer_mean)
+    warn_if_negative_within(job, float(parts.within[0]))
     return CreFit(var_outcome, moments, within, parts)
+
+
+def warn_if_negative_within(job: Job, variance: float) -> None:
+    if variance < 0:
+        job.warn(
+            f"The variance of firm effects within classes is negative ({variance:.3g}), and is "
+            "reported as it is. The true value is near zero, or too few workers move."
+        )
 
 
 def fit_posterior(job: Job, fit: CreFit, classes: Classes, seed: int) -> tuple[list[Row], Sql]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import SampleError, TwowayError
+from ..errors import SampleError, TwowayError, listing
 from ..job import Job
 from ..sample.network import fetch_network, narrow_to_sample, select_sample
 from ..sample.records import Records
@@ -20,6 +20,7 @@ from .classes import assign_classes
 from .cre import fit_cre
 from .grouped_akm import fit_grouped
 
+_METHODS = ("plug_in", "homoskedastic", "leave_out", "cre", "grouped_akm")
 _COMPONENTS = ("var_firm", "cov_worker_firm")
 # Random error averages out over the repetitions, so each fit needs few draws.
 _DRAWS = 64
@@ -53,9 +54,16 @@ class Experiment:
                 f"smallest of shares, or min_movers. {self._failures[-1]}"
             )
         if self._failures:
+            methods = [m for m in _METHODS if m != "leave_out" or self._sample == "leave_out"]
+            short = [
+                f"{method} at {share:g}"
+                for share in shares
+                for method in methods
+                if len(self._found.get((share, method, "var_firm"), [])) < repetitions
+            ]
             job.warn(
-                f"{len(self._failures):,} fits failed and are left out of the means; the column "
-                f"repetitions counts the rest. The last said: {self._failures[-1]}"
+                f"Some or all repetitions failed for {listing(short, 12)}. They are left out, and "
+                f"the column repetitions counts the rest. The last said: {self._failures[-1]}"
             )
         if not self.converged:
             job.warn("k-means did not converge in some fits. Try another seed.")

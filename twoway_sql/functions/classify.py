@@ -36,6 +36,7 @@ from ..results.tables import (
     Result,
     Table,
 )
+from ..sample.checks import Checks
 from ..sample.fields import Field, read_fields
 from ..sample.records import Records
 
@@ -138,9 +139,16 @@ def classify(
     columns = Columns(job, source)
     extras = {f"extra_{i}": text for i, text in enumerate(firm_columns)}
     for extra, text in extras.items():
-        fields[extra] = Field(f"firm_columns {text!r}", columns.number("firm_columns", text), True)
+        fields[extra] = Field(
+            f"firm_columns {text!r}",
+            columns.number("firm_columns", text),
+            numeric=True,
+            of_firm=True,
+        )
     if given is not None:
-        fields["given"] = Field(f"given {given!r}", columns.value("given", given), False)
+        fields["given"] = Field(
+            f"given {given!r}", columns.value("given", given), numeric=False, of_firm=True
+        )
     records = Records(job, source, fields)
     if periods:
         records.keep_periods(periods)
@@ -152,6 +160,14 @@ def classify(
         records.apply("stayers", "classes/moments.drop_movers")
         if not records.counts.rows:
             raise TwowayError("Every worker moves, so stayers_only leaves no rows. Turn it off.")
+    for column, field in fields.items():
+        if field.of_firm:
+            known = Checks(gateway, fields).test(column)
+            records.apply(
+                f"firm has {field.label}", "classes/moments.drop_firms_without", known=known
+            )
+            if not records.counts.rows:
+                raise TwowayError(f"{field.label} is missing in every row. Check that column.")
 
     from ..estimators.classes import by_pay, cluster, firm_moments
     from ..udfs.clustering.kmeans import Clustering, Points

@@ -1,6 +1,6 @@
 """`cre`: the correlated random-effects decomposition, on firm classes."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from ..declare import declare
 from ..inputs.sources import open_source
@@ -54,6 +54,13 @@ def cre(
     classes: Classes = CLASSES,
     sample: AnySample = "leave_out",
     weighting: Weighting = "person_year",
+    pair_weights: Annotated[
+        Literal["moves", "equal"],
+        Help(
+            "Whether a firm's pairs of coworkers weigh as much as its moves, or each pair the "
+            "same, as in the paper, which lets the largest firms decide."
+        ),
+    ] = "moves",
     posterior: Annotated[
         bool, Help("Whether to add the method cre_posterior, and posterior firm effects.")
     ] = False,
@@ -82,7 +89,7 @@ def cre(
     narrow_to_sample(job, records, sample)
     found = assign_classes(job, records.counts.firms, classes, starts, seed)
     tables = {"firm_classes": found.load(job)}
-    fit = fit_cre(job, records, found, by_event=weighting == "event")
+    fit = fit_cre(job, records, found, weighting == "event", pair_weights == "moves")
     rows = fit.rows()
     if posterior:
         more, tables["firm_effects"] = fit_posterior(job, fit, found, seed)

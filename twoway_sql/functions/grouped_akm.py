@@ -77,6 +77,7 @@ def grouped_akm(
 
     from ..estimators.akm import load_effects
     from ..estimators.classes import assign_classes, keep_classed_firms
+    from ..estimators.cre import warn_if_negative_within
     from ..estimators.grouped_akm import fit_grouped, within_variances
     from ..sample.network import narrow_to_sample
 
@@ -93,11 +94,7 @@ def grouped_akm(
         within = within_variances(job, fit, found)
     var_outcome, between = fit.rows[0].estimate or 0.0, float(fit.effects.plug_in[0])
     inside = None if within is None else float(within @ fit.size / fit.size.sum())
-    if inside is not None and inside < 0:
-        job.warn(
-            f"The variance of firm effects within classes is negative ({inside:.3g}), and is "
-            "reported as it is. The true value is near zero, or too few workers move."
-        )
+    warn_if_negative_within(job, inside or 0)
     parts = [
         ("grouped_akm", "var_firm", part, value, None if value is None else value / var_outcome)
         for part, value in (("between", between), ("within", inside))

@@ -19,8 +19,8 @@ class Checks:
 
     def __init__(self, gateway: Gateway, fields: Mapping[str, Field]) -> None:
         self._gateway, self._fields = gateway, fields
-        self._tests = {name: self._test(name) for name in fields}
-        self._others = [name for name in fields if name not in _CORE]
+        self._tests = {name: self.test(name) for name in fields}
+        self._others = [n for n, field in fields.items() if n not in _CORE and not field.of_firm]
         self.of_core = joined((self._tests[name] for name in fields if name in _CORE), " AND ")
         self.of_others = joined((self._tests[name] for name in self._others), " AND ")
 
@@ -57,7 +57,8 @@ class Checks:
         if not usable:
             raise self._no_rows(rows, self._others)
 
-    def _test(self, name: str) -> Sql:
+    def test(self, name: str) -> Sql:
+        """Whether a row has a usable value of a field."""
         if not self._fields[name].numeric:
             return self._gateway.sql("sample/rules.known", id=identifier(name))
         value = Sql("nullif(weight, 0)") if name == "weight" else identifier(name)

@@ -10,11 +10,15 @@ from ..sql import Sql
 
 
 class Field(NamedTuple):
-    """A column of the scratch table: what the user called it, how it is read, and its kind."""
+    """A column of the scratch table: what the user called it, how it is read, and its kind.
+
+    A field `of_firm` describes the firm, so it need not be known in every row.
+    """
 
     label: str
     value: Sql
     numeric: bool
+    of_firm: bool = False
 
 
 def read_fields(

@@ -10,7 +10,7 @@ from .means import Cells, worker_means
 
 @dataclass(frozen=True)
 class Pairs:
-    """Sums over ordered pairs of workers who share a firm; every field has shape (classes,).
+    """Weighted sums over ordered pairs of workers who share a firm, each of shape (classes,).
 
     A mover's `change` is the residual at the shared firm less the one at the other firm.
 
