@@ -12,6 +12,10 @@ SELECT * FROM {{relation}};
 -- name: describe
 DESCRIBE SELECT * FROM {{relation}};
 
+-- name: no_progress_bar
+-- DuckDB draws its own on standard output, where results go. Ours is on standard error.
+SET enable_progress_bar = false;
+
 -- name: threads
 SELECT current_setting('threads');
 

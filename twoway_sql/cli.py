@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 
 from .backend import ConnectionBackend
 from .commands import add_commands
-from .connection import open_database
+from .database import open_database
 from .declare import FUNCTIONS, Function
 from .errors import TwowayError, TwowayWarning, suggest
 from .managing import Command
@@ -147,7 +147,6 @@ def _run_function(
 ) -> None:
     with open_database(db or ":memory:") as con, warnings.catch_warnings():
         warnings.simplefilter("ignore", TwowayWarning)
-        con.execute("SET enable_progress_bar = false")
         fit = Fit(con, function.run(ConnectionBackend(con), data, options))
         for warning in fit.warnings:
             print(f"twoway-sql: warning: {warning}", file=sys.stderr)

@@ -8,7 +8,7 @@ from typing import Any
 
 from . import managing
 from .backend import ConnectionBackend
-from .connection import open_database
+from .database import open_database
 from .errors import TwowayError
 from .gateway import Gateway
 from .macros import script

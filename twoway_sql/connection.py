@@ -6,6 +6,7 @@ import duckdb
 
 from . import calls
 from .backend import ConnectionBackend
+from .database import open_database
 from .declare import checked_connection
 from .errors import TwowayError
 from .gateway import Gateway
@@ -47,23 +48,3 @@ def load(name: str, con: duckdb.DuckDBPyConnection | None = None) -> Fit:
             f"load needs the database that holds {name!r}: pass con=twoway_sql.connect(path)."
         )
     return Fit(checked_connection(con), str(name))
-
-
-def open_database(
-    database: str | os.PathLike[str],
-    read_only: bool = False,
-    config: dict[str, str | int | float | bool] | None = None,
-) -> duckdb.DuckDBPyConnection:
-    """A plain connection, with nothing installed."""
-    path = os.fspath(database)
-    try:
-        is_file = path and ":" not in os.path.splitdrive(path)[1]
-        if is_file and not read_only and not os.path.exists(os.path.expanduser(path)):
-            with duckdb.connect() as maker:
-                Gateway(ConnectionBackend(maker)).run("store/fits.create_file", path=path)
-        return duckdb.connect(path, read_only=read_only, config=dict(config or {}))
-    except (duckdb.Error, TwowayError) as error:
-        raise TwowayError(
-            f"The database {path!r} cannot be opened. {error.__cause__ or error}\n"
-            "Check the path, and close any other program that has the file open."
-        ) from error

@@ -12,6 +12,7 @@ from typing import Any, Concatenate, ParamSpec
 import duckdb
 
 from .backend import Backend, ConnectionBackend
+from .database import open_database
 from .errors import TwowayError, TwowayWarning, suggest
 from .job import Job, running
 from .options import Option
@@ -90,7 +91,7 @@ def declare(
             if len(data) != takes_data:
                 first = "the data first, and then " if takes_data else ""
                 raise TwowayError(f"{function.name} takes {first}options by name only.")
-            con = duckdb.connect() if con is None else checked_connection(con)
+            con = open_database(":memory:") if con is None else checked_connection(con)
             return Fit(con, function.run(ConnectionBackend(con), next(iter(data), None), given))
 
         plain = [p.replace(annotation=inspect.Parameter.empty) for p in parameters]

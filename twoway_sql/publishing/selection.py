@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import duckdb
 
 from ..backend import ConnectionBackend
-from ..connection import open_database
+from ..database import open_database
 from ..errors import TwowayError
 from ..gateway import Gateway
 from ..options import Help, Option

@@ -9,7 +9,7 @@ import duckdb
 
 from .. import calls
 from ..backend import ConnectionBackend
-from ..connection import open_database
+from ..database import open_database
 from ..declare import FUNCTIONS, Function
 from ..gateway import Gateway
 from ..macros import script
