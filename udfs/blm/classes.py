@@ -1,13 +1,11 @@
 """Firm classes from arrays: by k-means, by the likelihood (S3.1), and by Gibbs sampling (S3.2)."""
 
-from typing import Any
-
 import numpy as np
 
 from ..clustering.kmeans import Points
 from ..jit import Floats, Integers, Threads, sums_by
 from .model import NotIdentified, Parameters, Workers
-from .scores import draw_classes, score_workers, tables
+from .scores import Moves, Sizes, draw_classes, score_workers, scored
 
 _BATCH = 1 << 17
 
@@ -46,14 +44,13 @@ class Scorer:
         self, workers: Workers, parameters: Parameters, threads: Threads, joint: bool = False
     ) -> None:
         self._workers, self._parameters, self._threads = workers, parameters, threads
-        self._values, self._log_shares = {}, {}
+        self._scored = {}
         for moved, counts in ((True, parameters.mover_counts), (False, parameters.stayer_counts)):
-            chosen = workers.moved == moved
-            self._values[moved] = workers.channels(chosen, parameters.back, parameters.forward)
+            values = workers.channels(workers.moved == moved, parameters.back, parameters.forward)
             # Half a worker keeps an empty cell within reach.
             chance = counts.sum(axis=2, keepdims=True) + 0.5 if joint else 1
-            shares = parameters.shares(moved) * chance
-            self._log_shares[moved] = np.log(shares).reshape(-1, parameters.types)
+            laws = parameters.movers if moved else parameters.stayers
+            self._scored[moved] = scored(values, parameters.shares(moved) * chance, laws)
         self._origin = workers.origin[workers.moved]
         self._destination = workers.destination[workers.moved]
         self._home, self._group = workers.origin[~workers.moved], workers.group[~workers.moved]
@@ -79,17 +76,14 @@ class Scorer:
         """A Gibbs sweep from these classes, whose frequencies are the prior."""
         classes, firms = self._parameters.classes, self._workers.firms
         firm_class, members = firm_class.astype(np.int64), np.bincount(firm_class, None, classes)
-        ends = np.append(self._origin, self._destination)
-        degree = np.bincount(ends, minlength=firms)
+        ends = np.append(self._origin, self._destination).astype(np.int64)
+        degree, touching = np.bincount(ends, minlength=firms), np.argsort(ends, kind="stable")
         size = (degree + np.bincount(self._home, minlength=firms)).astype(float)
-        draw_classes(
-            firm_class, self._stayers_by_firm() + np.log(members), size,
-            sums_by(firm_class, size, classes), members, np.append(0, degree.cumsum()),
-            np.argsort(ends, kind="stable") % len(self._origin), self._values[True],
-            self._origin.astype(np.int64), self._destination.astype(np.int64),
-            self._log_shares[True], *tables(self._parameters.movers), key,
-            np.zeros(self._parameters.types), np.zeros(classes),
-        )  # fmt: skip
+        sizes = Sizes(size, sums_by(firm_class, size, classes), members)
+        origin, destination = np.split(ends, 2)
+        moves = Moves(origin, destination, np.append(0, degree.cumsum()), touching % len(origin))
+        own = self._stayers_by_firm() + np.log(members)
+        draw_classes(firm_class, own, sizes, moves, self._scored[True], key)
         return firm_class
 
     def _stayers_by_firm(self) -> Floats:
@@ -111,17 +105,13 @@ class Scorer:
         return self._score(False, home, home, home * groups + self._group)
 
     def _score(self, moved: bool, *places: Integers) -> Floats:
-        values, parameters = self._values[moved], self._parameters
-        laws = tables(parameters.movers if moved else parameters.stayers)
-        scores = np.empty((len(values), 3))
+        workers = self._scored[moved]
+        scores = np.empty((len(workers.values), 3))
 
         def run(first: int) -> None:
             part = slice(first, first + _BATCH)
-            arguments: tuple[Any, ...] = (
-                values[part], *(place[part].astype(np.int64) for place in places),
-                self._log_shares[moved], *laws, np.zeros(parameters.types), scores[part],
-            )  # fmt: skip
-            score_workers(*arguments)
+            own = np.array([place[part] for place in places], np.int64)
+            score_workers(workers._replace(values=workers.values[part]), own, scores[part])
 
-        self._threads.map(run, range(0, len(values), _BATCH))
+        self._threads.map(run, range(0, len(scores), _BATCH))
         return scores

@@ -7,6 +7,8 @@ import numpy as np
 from ..jit import Floats, Integers
 from .model import Laws, Parameters, Workers
 
+Jobs = tuple[Integers, Integers]
+
 
 def choose(chances: Floats, row: Integers, rng: np.random.Generator) -> Integers:
     """A column for each `row` of a table whose rows are proportional to chances."""
@@ -29,9 +31,8 @@ def draw_channel(
 
 
 def draw_outcomes(
-    parameters: Parameters, laws: Laws, jobs: tuple[Integers, Integers], kind: Integers,
-    rng: np.random.Generator,
-) -> tuple[Floats, Floats]:  # fmt: skip
+    parameters: Parameters, laws: Laws, jobs: Jobs, kind: Integers, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
     """(workers, periods) means and errors. A static model's stayers repeat their one outcome."""
     drawn = np.array([draw_channel(laws, t, jobs[t % 2], kind, rng) for t in range(len(laws.mean))])
     if len(drawn) == 4:

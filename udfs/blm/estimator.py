@@ -119,11 +119,9 @@ class Estimator:
         self, start: Parameters, firm_class: Integers, specification: Specification
     ) -> tuple[Parameters, bool]:
         workers, stayed = self._workers, ~self._workers.moved
-        laws, counts, converged = fit_stayers(
-            workers.channels(stayed, start.back, start.forward),
-            firm_class[workers.origin[stayed]], workers.group[stayed],
-            start.stayers, start.shares(of_movers=False), specification, self._threads,
-        )  # fmt: skip
+        values = workers.channels(stayed, start.back, start.forward)
+        cells = firm_class[workers.origin[stayed]], workers.group[stayed]
+        laws, counts, converged = fit_stayers(values, *cells, start, specification, self._threads)
         return replace(start, stayers=laws, stayer_counts=counts), converged
 
     def _reclassified(self, estimate: Estimate, check: bool) -> Estimate:

@@ -4,7 +4,7 @@ The outcome is intercept(class, period) + slope(class) × worker effect + error.
 derived in docs/blm_regression.md.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -153,8 +153,7 @@ def regress(moments: Moments, labels: Integers, linear: bool, given: Persistence
     level = class_share @ intercept[:, base]
     intercept -= slope[:, None] * level
     effect += level
-    rows = _decompose(size, outcome[..., base], covariance[..., base, base], effect, variance,
-                      intercept[:, base], slope)  # fmt: skip
+    rows = _decompose(replace(moments, mean=outcome), effect, variance, intercept[:, base], slope)
     quantities |= of_decomposition(rows) | {
         # Back in the units of the outcome, with worker effects that include the constant.
         "intercept": intercept + centre * (1 - slope[:, None]),
@@ -192,10 +191,11 @@ def _shifts(moves: Floats, gaps: Floats) -> tuple[Floats, Floats]:
 
 
 def _decompose(
-    size: Floats, mean: Floats, spread: Floats, effect: Floats, variance: Floats,
-    intercept: Floats, slope: Floats,
-) -> list[Row]:  # fmt: skip
+    moments: Moments, effect: Floats, variance: Floats, intercept: Floats, slope: Floats
+) -> list[Row]:
     """The projection of the outcome on the worker effect and the class."""
+    size, base = moments.size, moments.mean.shape[2] // 2 - 1
+    mean, spread = moments.mean[..., base], moments.covariance[..., base, base]
     share, inside = size / size.sum(), np.maximum(size - 1, 0) / size.sum()
     class_share = share.sum(axis=1)
     class_effect = (share * effect).sum(axis=1) / class_share
@@ -203,9 +203,9 @@ def _decompose(
     common = within @ slope / within.sum() if within.sum() > 0 else 1.0
     firm = intercept + (slope - common) * class_effect
     between = np.cov([firm, common * class_effect], aweights=class_share, ddof=0)
-    moments = [between[0, 0], between[0, 1], between[1, 1] + common**2 * within.sum()]
+    parts = [between[0, 0], between[0, 1], between[1, 1] + common**2 * within.sum()]
     var_outcome = (share * (mean - (share * mean).sum()) ** 2 + inside * spread).sum()
-    return decomposition_rows("blm_regression", float(var_outcome), Components(np.array(moments)))
+    return decomposition_rows("blm_regression", float(var_outcome), Components(np.array(parts)))
 
 
 def redraw_outcomes(

@@ -1,7 +1,7 @@
 """The likelihood of single workers: their posterior types, and the classes of their firms."""
 
 import math
-from typing import Any
+from collections import namedtuple
 
 import numpy as np
 
@@ -9,20 +9,28 @@ from ..draws import uniform
 from ..jit import Floats, Integers, helper, kernel
 from .model import Laws
 
+# Workers who all moved or all stayed, and the model's tables for them.
+Scored = namedtuple("Scored", "values log_shares normals shifts link")
+# The workers seen at each firm and in each class, and the firms in each class.
+Sizes = namedtuple("Sizes", "of_firm of_class members")
+# The movers' firms. From `bounds[firm]`, `touching` has those who left or joined that firm.
+Moves = namedtuple("Moves", "origin destination bounds touching")
+# The classes of the two jobs, and the row of `log_shares`.
+Place = tuple[int, int, int]
 
-def tables(laws: Laws) -> tuple[Floats, Floats, float]:
-    """What the kernels take. The first has each normal's mean, 1 / sd and log height, last."""
+
+def scored(values: Floats, shares: Floats, laws: Laws) -> Scored:
+    """`normals` has each normal's mean, 1 / sd and log height, last."""
     height = np.log(laws.weight / laws.sd) - 0.5 * np.log(2 * np.pi)
     normals = np.ascontiguousarray(np.stack([laws.mean, 1 / laws.sd, height], axis=-1))
-    return normals, np.ascontiguousarray(laws.shifts), float(laws.link)
+    log_shares = np.log(shares).reshape(-1, shares.shape[-1])
+    return Scored(values, log_shares, normals, np.ascontiguousarray(laws.shifts), float(laws.link))
 
 
 @helper
-def _log_likelihood(
-    values: Floats, worker: Any, origin: Any, destination: Any, log_shares: Floats, cell: Any,
-    normals: Floats, shifts: Floats, link: float, levels: Floats,
-) -> float:  # fmt: skip
+def _log_likelihood(workers: Scored, worker: int, place: Place, levels: Floats) -> float:
     """`levels` gets the log of each type's joint density."""
+    (values, log_shares, normals, shifts, link), (origin, destination, cell) = workers, place
     peak = -math.inf
     for kind in range(len(levels)):
         level, first = log_shares[cell, kind], 0.0
@@ -49,15 +57,11 @@ def _log_likelihood(
 
 
 @kernel
-def score_workers(
-    values: Floats, origin: Integers, destination: Integers, cell: Integers, log_shares: Floats,
-    normals: Floats, shifts: Floats, link: float, levels: Floats, scores: Floats,
-) -> None:  # fmt: skip
+def score_workers(workers: Scored, places: Integers, scores: Floats) -> None:
     """Fill each row of `scores` with a log likelihood, the likeliest type and its log chance."""
-    for i in range(len(values)):
-        total = _log_likelihood(
-            values, i, origin[i], destination[i], log_shares, cell[i], normals, shifts, link, levels
-        )
+    levels = np.zeros(workers.log_shares.shape[1])
+    for i in range(len(scores)):
+        total = _log_likelihood(workers, i, (places[0, i], places[1, i], places[2, i]), levels)
         best = 0
         for kind in range(1, len(levels)):
             if levels[kind] > levels[best]:
@@ -67,18 +71,15 @@ def score_workers(
 
 @kernel
 def draw_classes(
-    firm_class: Integers, own_scores: Floats, size: Floats, class_size: Floats, members: Integers,
-    bounds: Integers, touching: Integers, values: Floats, origin: Integers, destination: Integers,
-    log_shares: Floats, normals: Floats, shifts: Floats, link: float, key: np.uint64,
-    levels: Floats, odds: Floats,
-) -> None:  # fmt: skip
-    """One Gibbs sweep over firms (S3.2), which keeps `class_size` and `members` up to date.
+    firm_class: Integers, own: Floats, sizes: Sizes, moves: Moves, movers: Scored, key: np.uint64
+) -> None:
+    """One Gibbs sweep over firms (S3.2), which keeps `sizes` up to date.
 
-    own_scores: (firms, classes) the log prior and the stayers' log likelihood.
-    size: the workers who are seen at each firm. They chose it in proportion to that.
-    touching: from `bounds[firm]`, the movers who left or joined it.
+    own: (firms, classes) the log prior and the stayers' log likelihood. Workers chose a firm in
+    proportion to its size.
     """
-    classes = len(odds)
+    (size, class_size, members), classes = sizes, own.shape[1]
+    levels, odds = np.zeros(movers.log_shares.shape[1]), np.zeros(classes)
     for firm in range(len(firm_class)):
         if members[firm_class[firm]] == 1:
             continue
@@ -87,14 +88,11 @@ def draw_classes(
         peak = -math.inf
         for k in range(classes):
             firm_class[firm], before, after = k, class_size[k], class_size[k] + size[firm]
-            level = own_scores[firm, k] + before * math.log(before) - after * math.log(after)
-            for place in range(bounds[firm], bounds[firm + 1]):
-                i = touching[place]
-                left, joined = firm_class[origin[i]], firm_class[destination[i]]
-                level += _log_likelihood(
-                    values, i, left, joined, log_shares, left * classes + joined,
-                    normals, shifts, link, levels,
-                )  # fmt: skip
+            level = own[firm, k] + before * math.log(before) - after * math.log(after)
+            for place in range(moves.bounds[firm], moves.bounds[firm + 1]):
+                i = moves.touching[place]
+                left, joined = firm_class[moves.origin[i]], firm_class[moves.destination[i]]
+                level += _log_likelihood(movers, i, (left, joined, left * classes + joined), levels)
             odds[k], peak = level, max(peak, level)
         total = 0.0
         for k in range(classes):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..jit import Floats, Integers, Threads
 from ..mixture.gaussian import Cells, Layout, Mixture, Problem, Restriction
-from .model import Laws, Specification
+from .model import Laws, Parameters, Specification
 
 # A channel of zeros with this standard deviation has density 1, and makes the number even.
 _NEUTRAL_SD = (2 * np.pi) ** -0.5
@@ -27,24 +27,24 @@ def fit_stayers(
     values: Floats,
     firm_class: Integers,
     group: Integers,
-    laws: Laws,
-    shares: Floats,
+    model: Parameters,
     specification: Specification,
     threads: Threads,
 ) -> tuple[Laws, Floats, bool]:
     """The laws, the (classes, groups, types) counts, and whether all climbs converged.
 
-    `laws` and `shares` are the start. The static model frees only the shares. The dynamic one also
+    `model` is the start. The static model frees only the shares. The dynamic one also
     frees the laws of the two middle periods.
     """
+    laws, shares = model.stayers, model.shares(of_movers=False)
     channels, classes, types, components = laws.mean.shape
     groups, width = shares.shape[1], max(channels, 2)
     kind = np.arange(types * components) // components
     shape, channel = (groups, len(kind), width), np.arange(width)
     free = (channel < 2) & (channels == 4)
     key = kind[:, None] * 2 + channel
-    terms = [(key, free)]
-    if specification.means != "free":
+    terms = [(key, free)] if channels == 4 else []
+    if terms and specification.means != "free":
         terms = [(kind[:, None], free), (channel, free & (channel > 0))]
 
     def by_state(table: Floats, neutral: float) -> Floats:
@@ -57,10 +57,8 @@ def fit_stayers(
         own = np.zeros((len(rows), width))
         own[:, :channels] = values[rows, :channels]
         cells, weight = Cells(group[rows], own, groups), laws.weight[0, k].ravel()
-        restriction = Restriction(
-            terms if channels == 4 else [], np.where(free, key, -1),
-            [(np.arange(groups)[:, None], kind)], weight, "fixed",
-        )  # fmt: skip
+        tied = [(np.arange(groups)[:, None], kind)]
+        restriction = Restriction(terms, np.where(free, key, -1), tied, weight, "fixed")
         mean, sd = by_state(laws.mean[:, k], 0.0), by_state(laws.sd[:, k], _NEUTRAL_SD)
         start = Mixture(mean, sd, (0.95 * shares[k] + 0.05 / types)[:, kind] * weight, laws.link)
         problem = Problem(cells, Layout(restriction, shape, specification.variance_floor), start)

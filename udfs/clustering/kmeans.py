@@ -73,8 +73,8 @@ class Points:
         places = min(max(starts // _STARTS_PER_FINALIST, 2), 32)
         for first in range(0, starts, 32):
             finalists += threads.map(start, range(first, min(first + 32, starts)))
-            finalists = sorted(finalists, key=_Partition.rank)[:places]
-        best = min(threads.map(finish, finalists), key=_Partition.rank)
+            finalists = sorted(finalists, key=_Partition.explained, reverse=True)[:places]
+        best = max(threads.map(finish, finalists), key=_Partition.explained)
         objective = max(self.variance - best.explained(), 0.0)
         return Clustering(best.labels[self._merged], objective, best.converged)
 
@@ -90,45 +90,34 @@ class Points:
 
 class _Partition:
     def __init__(self, points: Floats, weights: Floats, centres: Floats, classes: int) -> None:
-        self._data = (points, weights, centres)
-        self.labels = np.full(len(points), -1, np.int32)
-        self._sums, self._sizes = np.zeros((classes, points.shape[1])), np.zeros(classes)
-        self._members = np.zeros(classes, np.int64)
+        self.labels, members = np.full(len(points), -1, np.int32), np.zeros(classes, np.int64)
+        sums, sizes = np.zeros((classes, points.shape[1])), np.zeros(classes)
+        self._state = lloyd.State(points, weights, centres, self.labels, sums, sizes, members)
         self.converged = False
 
     def improve(self, tolerance: float, threads: Threads, hartigan: bool = False) -> "_Partition":
         for _ in range(MAX_ITERATIONS // _ITERATIONS_PER_CALL):
             threads.pause()
-            self.converged = self._iterate(_ITERATIONS_PER_CALL, tolerance, hartigan)
+            self.converged = lloyd.iterate(self._state, _ITERATIONS_PER_CALL, tolerance, hartigan)
             if self.converged:
                 break
         return self
 
     def fill(self) -> "_Partition":
         """Give each class that no point chose the point that is worst off where it is."""
-        points, weights, _ = self._data
-        for empty in np.flatnonzero(self._members == 0):
-            own = self.labels
-            gaps = points - self._sums[own] / self._sizes[own, None]
-            point = np.argmax(np.where(self._members[own] > 1, weights * (gaps**2).sum(axis=1), -1))
+        points, weights, _, own, sums, sizes, members = self._state
+        for empty in np.flatnonzero(members == 0):
+            gaps = points - sums[own] / sizes[own, None]
+            point = np.argmax(np.where(members[own] > 1, weights * (gaps**2).sum(axis=1), -1))
             for k, sign in ((own[point], -1), (empty, 1)):
-                self._sums[k] += sign * weights[point] * points[point]
-                self._sizes[k] += sign * weights[point]
-                self._members[k] += sign
+                sums[k] += sign * weights[point] * points[point]
+                sizes[k] += sign * weights[point]
+                members[k] += sign
             own[point] = empty
-            self._iterate(1, 0.0, False)
+            lloyd.iterate(self._state, 1, 0.0, False)
         return self
-
-    def _iterate(self, iterations: int, tolerance: float, hartigan: bool) -> bool:
-        return lloyd.iterate(
-            *self._data, self.labels, self._sums, self._sizes, self._members,
-            iterations, tolerance, hartigan,
-        )  # fmt: skip
 
     def explained(self) -> float:
         """The variance between classes, as the points have mean zero and their weights sum to 1."""
-        used = self._members > 0
-        return float(((self._sums[used] ** 2).sum(axis=1) / self._sizes[used]).sum())
-
-    def rank(self) -> float:
-        return -self.explained()
+        sums, sizes, used = self._state.sums, self._state.sizes, self._state.members > 0
+        return float(((sums[used] ** 2).sum(axis=1) / sizes[used]).sum())

@@ -4,11 +4,15 @@ Centres are held in a block of shape (groups × dimensions, LANES): centre k is 
 the rows of group k // LANES. So one pass over a point gives its distance to eight centres.
 """
 
+from collections import namedtuple
+
 import numpy as np
 
 from ..draws import uniform
-from ..jit import Floats, Integers, helper, kernel
+from ..jit import Floats, helper, kernel
 from ..lanes import LANES, load, store, zeros
+
+State = namedtuple("State", "points weights centres labels sums sizes members")
 
 
 @helper
@@ -83,11 +87,7 @@ def seed_centres(points: Floats, weights: Floats, classes: int, key: np.uint64) 
 
 
 @kernel
-def iterate(
-    points: Floats, weights: Floats, centres: Floats, labels: Integers,
-    sums: Floats, sizes: Floats, members: Integers,
-    iterations: int, tolerance: float, hartigan: bool,
-) -> bool:  # fmt: skip
+def iterate(state: State, iterations: int, tolerance: float, hartigan: bool) -> bool:
     """Improve a partition until its centres move by at most `tolerance`; False if they still do.
 
     A label of -1 is a point not yet placed. A class never loses its last point. A point is
@@ -95,6 +95,7 @@ def iterate(
     (Hamerly, 2010). With `hartigan`, a point also moves when that pays only because its own
     weight shifts both centres, which matters when a few points are heavy.
     """
+    points, weights, centres, labels, sums, sizes, members = state
     count, classes = len(points), len(sizes)
     block = np.empty((-(-classes // LANES), LANES))
     distance = block.reshape(block.size)

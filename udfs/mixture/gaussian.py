@@ -12,10 +12,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..jit import Floats, Integers, sums_by
+from ..jit import Floats, Integers, Mask, sums_by
 from ..lanes import LANES, new_block
-from . import gaussian_step
 from .em import Climb, climb
+from .gaussian_step import CHUNK, Blocks, Rows, Terms, Ties, step
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Layout:
     """
 
     def __init__(self, restriction: Restriction, shape: tuple[int, ...], floor: float) -> None:
-        self.floor, self.link = floor, restriction.link
+        self.link, floor = restriction.link, float(floor)
         rows, channels = shape[0] * shape[1], shape[2]
 
         def by_channel(array: ArrayLike) -> Floats:
@@ -90,43 +90,41 @@ class Layout:
         def by_row(array: ArrayLike) -> Floats:
             return np.broadcast_to(array, shape[:2]).ravel()
 
-        self.term_index = np.zeros((rows, channels, len(restriction.terms)), np.uint32)
-        self.term_weight, size = np.zeros(self.term_index.shape), 0
+        index = np.zeros((rows, channels, len(restriction.terms)), np.uint32)
+        weights, size = np.zeros(index.shape), 0
         for term, (key, weight) in enumerate(restriction.terms):
-            self.term_weight[:, :, term] = by_channel(weight)
+            weights[:, :, term] = by_channel(weight)
             used = by_channel(weight) != 0
             numbers, count = _numbered(by_channel(key)[used].astype(np.int64))
-            self.term_index[:, :, term][used], size = size + numbers, size + count
-        self._outline_equations(size)
-        cuts = [size]
+            index[:, :, term][used], size = size + numbers, size + count
+        first, cuts = self._first_columns(index, weights != 0, size), [size]
+        lengths = np.arange(size) - first + 1
+        self.terms = Terms(index, weights, first, np.cumsum(lengths) - lengths - first)
+        self.entries = int(lengths.sum())
 
         keys = by_channel(restriction.sd).astype(np.int64)
-        self.sd_index = np.full((rows, channels), -1, np.int32)
+        sd_index = np.full((rows, channels), -1, np.int32)
         numbers, count = _numbered(keys[keys >= 0])
-        self.sd_index[keys >= 0], size = size + numbers, size + count
-        cuts.append(size)
+        sd_index[keys >= 0], size = size + numbers, size + count
 
         width = max(int(np.max(members)) for _, members in restriction.shares) + 1
         factors = [by_row(group) * width + by_row(member) for group, member in restriction.shares]
         distinct, numbers = np.unique(np.ravel(factors), return_inverse=True)
-        self.share_index = np.array(size + numbers.reshape(-1, rows).T, np.uint32, order="C")
+        share_index = np.array(size + numbers.reshape(-1, rows).T, np.uint32, order="C")
         # A group is known by the place of its first member.
         leaders = size + np.searchsorted(distinct // width, distinct // width)
-        self.simplex = np.append(np.zeros(size), leaders).astype(np.uint32)
+        simplex = np.append(np.zeros(size), leaders).astype(np.uint32)
         self.log_base = np.log(by_row(restriction.base))
-        self.cuts = np.array([*cuts, len(self.simplex)])
+        self.cuts = np.array([*cuts, size, len(simplex)])
+        self.ties = Ties(sd_index, share_index, simplex, self.cuts, floor, self.link == "free")
 
-    def _outline_equations(self, size: int) -> None:
+    def _first_columns(self, index: Integers, used: Mask, size: int) -> Integers:
         """The first column that each row of the means' normal equations reaches."""
-        used = self.term_weight != 0
-        lowest = np.where(used, self.term_index, size).min(axis=2, initial=size)
+        first, lowest = np.arange(size), np.where(used, index, size).min(axis=2, initial=size)
         if self.link != "zero":
             lowest[:, :2] = lowest[:, :2].min(axis=1, keepdims=True)
-        self.first = np.arange(size)
-        reach = np.broadcast_to(lowest[:, :, None], used.shape)
-        np.minimum.at(self.first, self.term_index[used], reach[used])
-        lengths = np.arange(size) - self.first + 1
-        self.origin, self.entries = np.cumsum(lengths) - lengths - self.first, int(lengths.sum())
+        np.minimum.at(first, index[used], np.broadcast_to(lowest[:, :, None], used.shape)[used])
+        return first
 
 
 class Problem:
@@ -137,44 +135,41 @@ class Problem:
 
     def __init__(self, cells: Cells, layout: Layout, mixture: Mixture) -> None:
         self._cells, self._shape = cells, mixture.mean.shape
-        rows, channels = layout.sd_index.shape
-        sd, free, size = mixture.sd.reshape(rows, channels), layout.sd_index >= 0, layout.cuts[2]
-        squares = sums_by(layout.sd_index[free], sd[free] ** 2, size)
-        squares /= np.maximum(np.bincount(layout.sd_index[free], minlength=size), 1)
-        factors = layout.share_index.shape[1]
-        shares = sums_by(layout.share_index.ravel(), mixture.share.ravel().repeat(factors), size)
-        totals = sums_by(layout.simplex, shares, size)[layout.simplex]
+        sd_index, share_index, simplex = layout.ties[:3]
+        rows, channels = sd_index.shape
+        sd, free, size = mixture.sd.reshape(rows, channels), sd_index >= 0, len(simplex)
+        squares = sums_by(sd_index[free], sd[free] ** 2, size)
+        squares /= np.maximum(np.bincount(sd_index[free], minlength=size), 1)
+        factors = share_index.shape[1]
+        shares = sums_by(share_index.ravel(), mixture.share.ravel().repeat(factors), size)
+        totals = sums_by(simplex, shares, size)[simplex]
         roots = np.sqrt(squares + shares / np.maximum(totals, 1e-300))
         self.start = np.append(roots, 0.0 if layout.link == "zero" else mixture.link)
 
-        self._mean, self._precision = np.zeros((rows, channels)), sd**-2.0
-        self._constant, self._sums = np.zeros(rows), np.zeros((rows, channels // 2, 6))
-        log_base = layout.log_base - 0.5 * (np.log(2 * np.pi * sd**2) * ~free).sum(axis=1)
-        self._arguments = (
-            cells.values, cells.weights, cells.bounds,
-            np.array(mixture.mean, order="C").reshape(rows, channels),
-            layout.term_index, layout.term_weight, layout.first, layout.origin, layout.sd_index,
-            layout.share_index, layout.simplex, log_base, layout.cuts, float(layout.floor),
-            layout.link == "free", self._mean, self._precision, self._constant, self._sums,
-            new_block(gaussian_step.CHUNK * (self._shape[1] + 1)), np.zeros((2, size)),
-            np.zeros(layout.entries),
-        )  # fmt: skip
+        self._rows = Rows(
+            offset=np.array(mixture.mean, order="C").reshape(rows, channels),
+            log_base=layout.log_base - 0.5 * (np.log(2 * np.pi * sd**2) * ~free).sum(axis=1),
+            mean=np.zeros((rows, channels)),
+            precision=sd**-2.0,
+            constant=np.zeros(rows),
+            sums=np.zeros((rows, channels // 2, 6)),
+            work=np.zeros((2, size)),
+            matrix=np.zeros(layout.entries),
+        )
+        scratch = new_block(CHUNK * (self._shape[1] + 1))
+        blocks = Blocks(cells.values, cells.weights, cells.bounds, scratch)
+        self._arguments = blocks, layout.terms, layout.ties, self._rows
 
     def step(self, vector: Floats) -> tuple[float, Floats]:
         result = np.empty_like(vector)
-        return gaussian_step.step(vector, result, *self._arguments), result
+        return step(vector, result, *self._arguments), result
 
     def mixture(self, vector: Floats) -> Mixture:
         self.step(vector)
-        sd = self._precision**-0.5
-        share = np.exp(self._constant + 0.5 * np.log(2 * np.pi * sd**2).sum(axis=1))
-        shape = self._shape
-        return Mixture(
-            self._mean.reshape(shape).copy(),
-            sd.reshape(shape),
-            share.reshape(shape[:2]),
-            float(vector[-1]),
-        )
+        sd, shape = self._rows.precision**-0.5, self._shape
+        share = np.exp(self._rows.constant + 0.5 * np.log(2 * np.pi * sd**2).sum(axis=1))
+        mean = self._rows.mean.reshape(shape).copy()
+        return Mixture(mean, sd.reshape(shape), share.reshape(shape[:2]), float(vector[-1]))
 
     def solve(
         self, tolerance: float, max_iterations: int, pause: Callable[[], None] = lambda: None

@@ -4,6 +4,7 @@
 """
 
 import math
+from collections import namedtuple
 
 from ..jit import Floats, Integers, helper, kernel
 from ..lanes import LANES, exp, lane, load, maximum, store, total, zeros
@@ -17,17 +18,18 @@ _RIDGE = 1e-11
 # The weighted sums of each cell, state and pair of channels, over the innovations a and b.
 WEIGHT, A, B, AA, BB, AB = range(6)
 
+Blocks = namedtuple("Blocks", "values weights bounds scratch")
+Terms = namedtuple("Terms", "parameter weight first origin")
+Ties = namedtuple("Ties", "sd_index share_index simplex cuts floor free_link")
+Rows = namedtuple("Rows", "offset log_base mean precision constant sums work matrix")
+
 
 @helper
-def _read(
-    vector: Floats, offset: Floats, term_index: Integers, term_weight: Floats, sd_index: Integers,
-    share_index: Integers, simplex: Integers, log_base: Floats, floor: float, cuts: Integers,
-    mean: Floats, precision: Floats, constant: Floats, work: Floats,
-) -> None:  # fmt: skip
+def _read(vector: Floats, terms: Terms, ties: Ties, rows: Rows) -> None:
     """Spread the parameters over cells and states. `work[0]` gets their logarithms."""
-    logs, totals = work[0], work[1]
+    logs, totals, simplex, cuts = rows.work[0], rows.work[1], ties.simplex, ties.cuts
     for i in range(cuts[0], cuts[1]):
-        variance = max(vector[i] * vector[i], floor)
+        variance = max(vector[i] * vector[i], ties.floor)
         totals[i], logs[i] = 1 / variance, -0.5 * math.log(2 * math.pi * variance)
     for i in range(cuts[1], cuts[2]):
         totals[simplex[i]] = 0.0
@@ -36,29 +38,29 @@ def _read(
         totals[simplex[i]] += logs[i]
     for i in range(cuts[1], cuts[2]):
         logs[i] = math.log(logs[i] / totals[simplex[i]])
-    for row in range(len(constant)):
-        level = log_base[row]
-        for factor in range(share_index.shape[1]):
-            level += logs[share_index[row, factor]]
-        for channel in range(mean.shape[1]):
-            value = offset[row, channel]
-            for term in range(term_index.shape[2]):
-                value += term_weight[row, channel, term] * vector[term_index[row, channel, term]]
-            mean[row, channel] = value
-            if sd_index[row, channel] >= 0:
-                precision[row, channel] = totals[sd_index[row, channel]]
-                level += logs[sd_index[row, channel]]
-        constant[row] = level
+    index = terms.parameter
+    for row in range(len(rows.constant)):
+        level = rows.log_base[row]
+        for factor in range(ties.share_index.shape[1]):
+            level += logs[ties.share_index[row, factor]]
+        for channel in range(rows.mean.shape[1]):
+            value = rows.offset[row, channel]
+            for term in range(index.shape[2]):
+                value += terms.weight[row, channel, term] * vector[index[row, channel, term]]
+            rows.mean[row, channel] = value
+            if ties.sd_index[row, channel] >= 0:
+                rows.precision[row, channel] = totals[ties.sd_index[row, channel]]
+                level += logs[ties.sd_index[row, channel]]
+        rows.constant[row] = level
 
 
 @helper
-def _expect(
-    values: Floats, weights: Floats, bounds: Integers, mean: Floats, precision: Floats,
-    constant: Floats, first_link: float, scratch: Floats, sums: Floats,
-) -> float:  # fmt: skip
+def _expect(blocks: Blocks, rows: Rows, first_link: float) -> float:
     """Fill `sums`, and return the log likelihood."""
+    values, weights, bounds, scratch = blocks
+    mean, precision, sums = rows.mean, rows.precision, rows.sums
     cells, channels = len(bounds) - 1, mean.shape[1]
-    states = len(constant) // cells
+    states = len(rows.constant) // cells
     # The likelihood is exp(peaks) times `product`, whose logarithm is taken only now and then.
     peaks, product, multiplied, logs = zeros(), zeros() + 1.0, 0, 0.0
     for cell in range(cells):
@@ -74,7 +76,7 @@ def _expect(
                         at, slot = (start + block) * channels + t, block * states + state
                         a = load(values, at) - mean_a
                         b = load(values, at + 1) - mean_b - link * a
-                        level = load(scratch, slot) if t else zeros() + constant[row]
+                        level = load(scratch, slot) if t else zeros() + rows.constant[row]
                         store(scratch, slot, level - a * a * half_a - b * b * half_b)
             for block in range(count):
                 first = block * states
@@ -141,43 +143,38 @@ def _solve(matrix: Floats, first: Integers, origin: Integers, right: Floats) -> 
 
 
 @helper
-def _move_means(
-    term_index: Integers, term_weight: Floats, first: Integers, origin: Integers, link: float,
-    precision: Floats, sums: Floats, matrix: Floats, change: Floats,
-) -> None:  # fmt: skip
+def _move_means(terms: Terms, link: float, rows: Rows, change: Floats) -> None:
     """Weighted least squares for the `change` in the means, about which `sums` are then taken."""
-    terms = term_index.shape[2]
+    index, weights, first, origin = terms
+    count, precision, sums, matrix = index.shape[2], rows.precision, rows.sums, rows.matrix
     for i in range(len(matrix)):
         matrix[i] = 0.0
     for i in range(len(first)):
         change[i] = 0.0
     for row in range(len(sums)):
-        for t in range(term_index.shape[1] if sums[row, 0, WEIGHT] else 0):
+        for t in range(index.shape[1] if sums[row, 0, WEIGHT] else 0):
             weight = sums[row, t // 2, WEIGHT] * precision[row, t]
             pull = sums[row, t // 2, A + t % 2] * precision[row, t]
             # A linked innovation also moves with the mean of the channel before it.
             lowest = 0 if t == 1 and link else t
             for u in range(lowest, t + 1):
-                for term in range(terms):
-                    i = term_index[row, u, term]
-                    slope = term_weight[row, u, term] * (1.0 if u == t else -link)
+                for term in range(count):
+                    i = index[row, u, term]
+                    slope = weights[row, u, term] * (1.0 if u == t else -link)
                     change[i] += pull * slope
                     for v in range(lowest, t + 1 if slope else 0):
-                        for other in range(terms):
-                            j = term_index[row, v, other]
+                        for other in range(count):
+                            j = index[row, v, other]
                             if first[i] <= j <= i:
                                 scale = weight * slope * (1.0 if v == t else -link)
-                                matrix[origin[i] + j] += scale * term_weight[row, v, other]
+                                matrix[origin[i] + j] += scale * weights[row, v, other]
     _solve(matrix, first, origin, change)
     for row in range(len(sums)):
         for pair in range(sums.shape[1]):
             a = b = 0.0
-            for term in range(terms):
-                a += term_weight[row, 2 * pair, term] * change[term_index[row, 2 * pair, term]]
-                b += (
-                    term_weight[row, 2 * pair + 1, term]
-                    * change[term_index[row, 2 * pair + 1, term]]
-                )
+            for term in range(count):
+                a += weights[row, 2 * pair, term] * change[index[row, 2 * pair, term]]
+                b += weights[row, 2 * pair + 1, term] * change[index[row, 2 * pair + 1, term]]
             b -= link * a * (pair == 0)
             weight, of_a, of_b = sums[row, pair, WEIGHT], sums[row, pair, A], sums[row, pair, B]
             sums[row, pair, AA] += a * (weight * a - 2 * of_a)
@@ -199,12 +196,9 @@ def _move_link(precision: Floats, sums: Floats) -> float:
 
 
 @helper
-def _average(
-    vector: Floats, sd_index: Integers, share_index: Integers, simplex: Integers, floor: float,
-    cuts: Integers, sums: Floats, work: Floats, result: Floats,
-) -> None:  # fmt: skip
+def _average(vector: Floats, ties: Ties, sums: Floats, work: Floats, result: Floats) -> None:
     """New standard deviations and roots of shares. Those that no worker bears on stay."""
-    above, below = work[0], work[1]
+    (sd_index, share_index, simplex, cuts, floor, _), above, below = ties, work[0], work[1]
     for i in range(cuts[0], cuts[2]):
         above[i] = below[i] = 0.0
     for row in range(len(sums)):
@@ -225,30 +219,21 @@ def _average(
 
 @kernel
 def step(
-    vector: Floats, result: Floats, values: Floats, weights: Floats, bounds: Integers,
-    offset: Floats, term_index: Integers, term_weight: Floats, first: Integers, origin: Integers,
-    sd_index: Integers, share_index: Integers, simplex: Integers, log_base: Floats, cuts: Integers,
-    floor: float, free_link: bool, mean: Floats, precision: Floats, constant: Floats, sums: Floats,
-    scratch: Floats, work: Floats, matrix: Floats,
-) -> float:  # fmt: skip
+    vector: Floats, result: Floats, blocks: Blocks, terms: Terms, ties: Ties, rows: Rows
+) -> float:
     """The log likelihood at `vector`. `result` gets the next parameters.
 
     A vector has the means' parameters, from `cuts[0]` standard deviations, from `cuts[1]` roots of
     shares, and at `cuts[2]` the link. The M-step maximizes over the means, then the link, then the
     variances, each given the latest of the others (Meng and Rubin, 1993).
     """
-    link = vector[cuts[2]]
-    _read(
-        vector, offset, term_index, term_weight, sd_index, share_index, simplex, log_base, floor,
-        cuts, mean, precision, constant, work,
-    )  # fmt: skip
-    log_likelihood = _expect(
-        values, weights, bounds, mean, precision, constant, link, scratch, sums
-    )
-    if cuts[0]:
-        _move_means(term_index, term_weight, first, origin, link, precision, sums, matrix, result)
-    for i in range(cuts[0]):
+    link = vector[-1]
+    _read(vector, terms, ties, rows)
+    log_likelihood = _expect(blocks, rows, link)
+    if ties.cuts[0]:
+        _move_means(terms, link, rows, result)
+    for i in range(ties.cuts[0]):
         result[i] += vector[i]
-    result[cuts[2]] = link + (_move_link(precision, sums) if free_link else 0.0)
-    _average(vector, sd_index, share_index, simplex, floor, cuts, sums, work, result)
+    result[-1] = link + (_move_link(rows.precision, rows.sums) if ties.free_link else 0.0)
+    _average(vector, ties, rows.sums, rows.work, result)
     return log_likelihood
