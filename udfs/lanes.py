@@ -22,7 +22,6 @@ from .jit import Floats, Integers, helper
 LANES = 8
 # `exp` treats lower arguments as this, so that products of its results are not slow subnormals.
 LOWEST_EXPONENT = -300.0
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 
 
@@ -33,197 +32,194 @@ def new_block(rows: int) -> Floats:
     return memory[offset : offset + rows * LANES].reshape(rows, LANES)
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="twoway_lanes")
+class Vector(types.Type):
+    """A cache line of numbers as one value, and the code that is the same at either precision.
+
+    lowest: `exp` treats lower arguments as this.
+    log_2: parts that add up to log 2. All but the last are short enough for exact products.
+    terms: of the series of `exp`.
+    """
+
+    def __init__(self, number: Any, lowest: float, log_2: list[float], terms: int) -> None:
+        super().__init__(name=f"twoway_vector_{number}")
+        self.number, self.width = number, 512 // number.bitwidth
+        self.lowest, self.log_2, self.terms = lowest, log_2, terms
+        self.block, self.fraction = types.Array(number, 2, "C"), np.finfo(number.name).nmant
+        element = ir.DoubleType() if number == types.float64 else ir.FloatType()
+        self.values = ir.VectorType(element, self.width)
+        self.words = ir.VectorType(ir.IntType(number.bitwidth), self.width)
+
+    def constant(self, number: float) -> Any:
+        return ir.Constant(self.values, [number] * self.width)
+
+    def word(self, bits: int) -> Any:
+        return ir.Constant(self.words, [bits] * self.width)
+
+    def repeat(self, builder: Any, scalar: Any) -> Any:
+        empty = ir.Constant(ir.VectorType(scalar.type, self.width), ir.Undefined)
+        first = builder.insert_element(empty, scalar, _INDEX(0))
+        return shuffle(builder, first, empty, [0] * self.width)
+
+    def fused(self, builder: Any, *operands: Any) -> Any:
+        """The product of two operands, plus a third."""
+        kind = ir.FunctionType(self.values, [self.values] * 3)
+        name = f"llvm.fmuladd.v{self.width}f{self.number.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+
+    def series(self, builder: Any, x: Any, coefficients: list[float]) -> Any:
+        value = self.constant(coefficients[-1])
+        for coefficient in coefficients[-2::-1]:
+            value = self.fused(builder, value, x, self.constant(coefficient))
+        return value
+
+    def exp(self, builder: Any, x: Any) -> Any:
+        """Write x as n log 2 + r, sum the series of exp r, and add n to the exponent's bits."""
+        x = larger(builder, self.constant(self.lowest), x)
+        # Adding this rounds to a whole number, and leaves it in the lowest bits.
+        shift = self.constant(1.5 * 2.0**self.fraction)
+        shifted = self.fused(builder, x, self.constant(1 / math.log(2)), shift)
+        whole = builder.fsub(shifted, shift)
+        for part in self.log_2:
+            x = self.fused(builder, whole, self.constant(-part), x)
+        series = self.series(builder, x, [1 / math.factorial(n) for n in range(self.terms)])
+        exponent = builder.shl(builder.bitcast(shifted, self.words), self.word(self.fraction))
+        bits = builder.add(builder.bitcast(series, self.words), exponent)
+        return builder.bitcast(bits, self.values)
+
+    def function(self, build: Callable[..., Any], result: Any = None, pair: bool = False) -> Any:
+        """For kernels, of one value or a pair. A number stands for itself in every lane."""
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            operands = [
+                value
+                if kind == self
+                else self.repeat(builder, context.cast(builder, value, kind, self.number))
+                for value, kind in zip(arguments, signature.args, strict=True)
+            ]
+            return build(builder, *operands)
+
+        returned = self if result is None else result
+        if pair:
+            return intrinsic(lambda context, left, right: (returned(left, right), generate))
+        return intrinsic(lambda context, value: (returned(value), generate))
+
+    def row_function(
+        self, build: Callable[..., Any], result: Any, operand: Any = None, block: Any = None
+    ) -> Any:
+        """For kernels, of a block, a row and perhaps an operand. `build` gets a pointer."""
+        block = self.block if block is None else block
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            array, row, *rest = arguments
+            data = context.make_array(block)(context, builder, array).data
+            row = context.cast(builder, row, signature.args[1], types.intp)
+            first = builder.gep(data, [builder.mul(row, row.type(self.width))])
+            kind = ir.VectorType(context.get_value_type(block.dtype), self.width)
+            return build(builder, builder.bitcast(first, kind.as_pointer()), *rest)
+
+        def typed(array: Any, *rest: Any) -> Any:
+            found = isinstance(array, types.Array) and array.copy(readonly=False) == block
+            return (result(array, *rest), generate) if found else None
+
+        if operand is None:
+            return intrinsic(lambda context, array, row: typed(array, row))
+        return intrinsic(lambda context, array, row, x: typed(array, row, operand))
+
+    def define(self, instruction: str, *operations: Callable[..., Any]) -> None:
+        """Let kernels use an arithmetic operator between values, or a value and a number."""
+        apply = self.function(
+            lambda builder, *both: getattr(builder, instruction)(*both, flags=["contract"]),
+            pair=True,
+        )
+
+        def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the annotations
+            if self in (left, right):
+                return lambda left, right: apply(left, right)
+
+        for operation in operations:
+            overload(operation)(choose)
+
+    def define_arithmetic(self) -> None:
+        self.define("fadd", operator.add, operator.iadd)
+        self.define("fsub", operator.sub, operator.isub)
+        self.define("fmul", operator.mul)
+        self.define("fdiv", operator.truediv)
 
 
-_lanes = _LanesType()
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, vector.values)
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
-
-
-def _is_block(array: Any) -> bool:
-    return isinstance(array, types.Array) and (array.dtype, array.ndim, array.layout) == (
-        types.float64,
-        2,
-        "C",
+def shuffle(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(
+        left, right, ir.Constant(ir.VectorType(_INDEX, len(order)), order)
     )
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    first = builder.gep(data, [builder.mul(row, row.type(LANES))])
-    return builder.bitcast(first, _VECTOR.as_pointer())
-
-
-def _from_scalars(builder: Any, scalars: list[Any]) -> Any:
-    vector = ir.Constant(_VECTOR, ir.Undefined)
-    for lane, scalar in enumerate(scalars):
-        vector = builder.insert_element(vector, scalar, _INDEX(lane))
-    return vector
-
-
-def _widen(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    if numba_type == _lanes:
-        return value
-    return _from_scalars(builder, [context.cast(builder, value, numba_type, types.float64)] * LANES)
-
-
-@intrinsic
-def _load(typing_context: Any, block: Any, row: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _row_pointer(context, builder, signature, arguments)
-        return builder.load(pointer, align=8, typ=_VECTOR)
-
-    return (_lanes(block, row), generate) if _is_block(block) else None
-
-
-@intrinsic
-def _store(typing_context: Any, block: Any, row: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=8)
-
-    return (types.void(block, row, _lanes), generate) if _is_block(block) else None
-
-
-@intrinsic
-def _prefetch(typing_context: Any, block: Any, row: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _row_pointer(context, builder, signature, arguments)
-        pointer = builder.bitcast(pointer, cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        read, keep, data = _INDEX(0), _INDEX(3), _INDEX(1)
-        builder.call(function, [pointer, read, keep, data])
-
-    return (types.void(block, row), generate) if _is_block(block) else None
-
-
-@intrinsic
-def _zeros(typing_context: Any) -> Any:
-    return _lanes(), lambda *_: ir.Constant(_VECTOR, [0.0] * LANES)
-
-
-@intrinsic
-def _pack(typing_context: Any, values: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        scalars = [builder.extract_value(arguments[0], lane) for lane in range(LANES)]
-        return _from_scalars(builder, scalars)
-
-    return _lanes(types.UniTuple(types.float64, LANES)), generate
-
-
-@intrinsic
-def _total(typing_context: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, step = arguments[0], LANES // 2
-        while step:
-            order = [lane ^ step for lane in range(LANES)]
-            shuffle = ir.Constant(ir.VectorType(_INDEX, LANES), order)
-            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, shuffle))
-            step //= 2
-        return builder.extract_element(vector, _INDEX(0))
-
-    return types.float64(_lanes), generate
-
-
-def _call(builder: Any, name: str, *arguments: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
-    return builder.call(function, arguments)
-
-
-def _larger(builder: Any, left: Any, right: Any) -> Any:
+def larger(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
-@intrinsic
-def _maximum(typing_context: Any, left: Any, right: Any) -> Any:
-    return _lanes(_lanes, _lanes), lambda _, builder, __, arguments: _larger(builder, *arguments)
+def fold(builder: Any, x: Any, combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """One number from all lanes, by combining halves."""
+    step = x.type.count
+    while step := step // 2:
+        x = combine(builder, x, shuffle(builder, x, x, [i ^ step for i in range(x.type.count)]))
+    return builder.extract_element(x, _INDEX(0))
 
 
-@intrinsic
-def _lane(typing_context: Any, value: Any, lane: Any) -> Any:
-    return (
-        types.float64(_lanes, types.intp),
-        lambda _, builder, __, arguments: builder.extract_element(*arguments),
-    )
+def read(builder: Any, pointer: Any) -> Any:
+    return builder.load(pointer, align=4)
 
 
-@intrinsic
-def _exp(typing_context: Any, value: Any) -> Any:
-    """Write x as n log 2 + r, sum the series of exp r, and add n to the exponent's bits."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def constant(number: float) -> Any:
-            return ir.Constant(_VECTOR, [number] * LANES)
-
-        def fused(left: Any, right: Any, addend: Any) -> Any:
-            return _call(builder, "fmuladd", left, right, addend)
-
-        x = _larger(builder, constant(LOWEST_EXPONENT), arguments[0])
-        # Adding this rounds to a whole number, and leaves it in the lowest bits.
-        shift = constant(1.5 * 2.0**52)
-        shifted = fused(x, constant(1 / math.log(2)), shift)
-        whole = builder.fsub(shifted, shift)
-        # The first part of log 2 is short enough for its product to be exact.
-        first = math.floor(math.log(2) * 2**32) / 2**32
-        rest = fused(whole, constant(-first), x)
-        rest = fused(whole, constant(-float(Decimal(2).ln() - Decimal(first))), rest)
-        series = constant(1 / math.factorial(12))
-        for power in range(11, -1, -1):
-            series = fused(series, rest, constant(1 / math.factorial(power)))
-        words = ir.VectorType(ir.IntType(64), LANES)
-        exponent = builder.shl(builder.bitcast(shifted, words), ir.Constant(words, [52] * LANES))
-        return builder.bitcast(builder.add(builder.bitcast(series, words), exponent), _VECTOR)
-
-    return _lanes(_lanes), generate
+def write(builder: Any, pointer: Any, value: Any) -> None:
+    builder.store(value, pointer, align=4)
 
 
-def _define(operations: list[Callable[..., Any]], instruction: str) -> None:
-    """Let kernels use an arithmetic operator between lanes, or between lanes and a number."""
-
-    @intrinsic
-    def apply(typing_context: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            operands = [
-                _widen(context, builder, value, numba_type)
-                for value, numba_type in zip(arguments, signature.args, strict=True)
-            ]
-            return getattr(builder, instruction)(*operands, flags=["contract"])
-
-        return _lanes(left, right), generate
-
-    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the annotations
-        if _lanes in (left, right):
-            return lambda left, right: apply(left, right)
-
-    for operation in operations:
-        overload(operation)(choose)
+_SHORT_LOG_2 = math.floor(math.log(2) * 2**32) / 2**32
+_LOG_2 = [_SHORT_LOG_2, float(Decimal(2).ln() - Decimal(_SHORT_LOG_2))]
+_lanes = Vector(types.float64, LOWEST_EXPONENT, _LOG_2, terms=13)
+_lanes.define_arithmetic()
 
 
-_define([operator.add, operator.iadd], "fadd")
-_define([operator.sub, operator.isub], "fsub")
-_define([operator.mul], "fmul")
-_define([operator.truediv], "fdiv")
+def _fetch(builder: Any, pointer: Any) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    to_read, keep, data = _INDEX(0), _INDEX(3), _INDEX(1)
+    builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t), to_read, keep, data])
+
+
+def _pack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    vector = ir.Constant(_lanes.values, ir.Undefined)
+    for i in range(LANES):
+        vector = builder.insert_element(vector, builder.extract_value(arguments[0], i), _INDEX(i))
+    return vector
+
+
+def _lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.extract_element(*arguments)
+
 
 # What kernels call. None of these checks its bounds.
 Lanes = Any
-load: Callable[[Floats, Any], Lanes] = _load
-store: Callable[[Floats, Any, Lanes], None] = _store
-zeros: Callable[[], Lanes] = _zeros
-pack: Callable[[tuple[float, ...]], Lanes] = _pack
-total: Callable[[Lanes], float] = _total
-lane: Callable[[Lanes, int], float] = _lane
-maximum: Callable[[Lanes, Lanes], Lanes] = _maximum
+load: Callable[[Floats, Any], Lanes] = _lanes.row_function(read, _lanes)
+store: Callable[[Floats, Any, Lanes], None] = _lanes.row_function(write, types.void, _lanes)
+_prefetch = _lanes.row_function(_fetch, types.void)
+zeros: Callable[[], Lanes] = intrinsic(lambda context: (_lanes(), lambda *_: _lanes.constant(0.0)))
+pack: Callable[[tuple[float, ...]], Lanes] = intrinsic(
+    lambda context, values: (_lanes(types.UniTuple(types.float64, LANES)), _pack)
+)
+total: Callable[[Lanes], float] = _lanes.function(
+    lambda builder, x: fold(builder, x, ir.IRBuilder.fadd), types.float64
+)
+lane: Callable[[Lanes, int], float] = intrinsic(
+    lambda context, value, number: (types.float64(_lanes, types.intp), _lane)
+)
+maximum: Callable[[Lanes, Lanes], Lanes] = _lanes.function(larger, pair=True)
 # To a relative error of 4e-16, for arguments up to 700.
-exp: Callable[[Lanes], Lanes] = _exp
+exp: Callable[[Lanes], Lanes] = _lanes.function(_lanes.exp)
 
 
 @helper

@@ -17,7 +17,7 @@ class NumpyChain:
     def __init__(self, chain, blocked):
         self.problem, self.drawn, self.blocked = chain.problem, chain.parameters, blocked
         self.worker_type, self.firm_class, self.state = (
-            labels.astype(np.intp) for labels in (chain.worker_type, chain.firm_class, chain.state)
+            labels.astype(np.intp) for labels in chain.current
         )
         self.rng = np.random.default_rng(0)
 
@@ -73,7 +73,9 @@ class NumpyChain:
         logs += table[(*index, -3)] * records[:, STAYS].reshape(column)
         for extra in range((records[:, END] - records[:, LATER]).max(initial=0)):
             back = np.flatnonzero(records[:, END] - records[:, LATER] > extra)
-            place = self.firm_class[self.problem.careers.later_exits[records[back, LATER] + extra]]
+            place = self.firm_class[
+                self.problem.careers.by_worker.later_exits[records[back, LATER] + extra]
+            ]
             logs[back] += table[(*(own[back] for own in index), place)]
         return logs
 
@@ -115,7 +117,9 @@ class NumpyChain:
         transitions = (
             np.bincount(row + self.firm_class[records[:, EXIT]], None, size)
             + np.bincount(row + model.classes + 1, records[:, STAYS], size)
-            + np.bincount(later + self.firm_class[problem.careers.later_exits], None, size)
+            + np.bincount(
+                later + self.firm_class[problem.careers.by_worker.later_exits], None, size
+            )
             + np.bincount(idle + self.firm_class[place], times, size)
         )
         return Counts(

@@ -20,6 +20,8 @@ IDLE, ENTRY = range(2)
 # The columns of a match's record. EXIT is where its first spell led. Its later spells, if the
 # worker came back, led to `later_exits[LATER:END]`.
 MATCH, WORKER, FIRM, ROWS, STAYS, EXIT, LATER, END = range(8)
+# A run of owners: its first, and the one after its last.
+Piece = tuple[int, int]
 
 
 class Side(NamedTuple):
@@ -35,6 +37,7 @@ class Side(NamedTuple):
     records: Integers
     event_start: Integers
     events: Integers
+    later_exits: Integers
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,6 @@ class Careers:
     match: Integers
     by_worker: Side
     by_firm: Side
-    later_exits: Integers
     firm_number: Integers
     colour_start: Integers
     lagged: list[Integers]
@@ -85,10 +87,9 @@ def follow(worker: Integers, firm: Integers, period: Integers) -> Careers:
     rows, spells = np.bincount(match), np.bincount(match[first])
     exit_start = _starts(spells)
     later = exit_start - np.arange(matches + 1)
-    records = _table(
-        np.arange(matches), pairs // firms, pairs % firms, rows, rows - spells,
-        exits[exit_start[:-1]], later[:-1], later[1:],
-    )  # fmt: skip
+    endings = exits[exit_start[:-1]], later[:-1], later[1:]
+    records = _table(np.arange(matches), *np.divmod(pairs, firms), rows, rows - spells, *endings)
+    later_exits = np.delete(exits, exit_start[:-1]).astype(np.int32)
 
     no_match = np.where(period[first] == 0, ENTRY, IDLE)
     origin = np.where(direct, match[first - 1], matches + no_match)
@@ -107,9 +108,8 @@ def follow(worker: Integers, firm: Integers, period: Integers) -> Careers:
     owners = np.concatenate([finder, late, waiting])
     return Careers(
         match,
-        _side(records, WORKER, np.vstack(own_events), owners),
-        _side(records, FIRM, hires, firm[first]),
-        np.delete(exits, exit_start[:-1]).astype(np.int32),
+        _side(records, WORKER, np.vstack(own_events), owners, later_exits),
+        _side(records, FIRM, hires, firm[first], later_exits),
         firm_number,
         _starts(np.bincount(colour)),
         [_lagged(clock, lag) for lag in (1, 2, 3)],
@@ -124,13 +124,16 @@ def _starts(counts: Integers) -> Integers:
     return np.append(0, np.cumsum(counts))
 
 
-def _side(records: Integers, column: int, events: Integers, owner: Integers) -> Side:
+def _side(
+    records: Integers, column: int, events: Integers, owner: Integers, later: Integers
+) -> Side:
     counts = np.bincount(records[:, column])
     return Side(
         _starts(counts),
         records[np.argsort(records[:, column], kind="stable")],
         _starts(np.bincount(owner, minlength=len(counts))),
         events[np.argsort(owner, kind="stable")],
+        later,
     )
 
 

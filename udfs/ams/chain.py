@@ -7,27 +7,25 @@ effects, so one of them alone can hardly move.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..jit import Floats, Integers
-from .careers import ENTRY, FIRM, MATCH, NOTHING, Side
-from .kernels import choose, draw_matches, tally, weigh
+from .careers import ENTRY, FIRM, MATCH, NOTHING, Piece, Side
+from .kernels import Candidates, Choice, Labels, choose, draw_matches, tally, weigh
 from .layout import Layout, blocks_for, new_singles
 from .parameters import Counts, Parameters, draw_parameters, full_scatter, transition_shape
-from .problem import Piece, Problem
-from .singles import WIDTH, Singles
+from .problem import Problem
+from .singles import WIDTH
 from .start import pooled
 
-_NO_COUNTS, _NO_VALUES = np.empty(0, np.int64), np.empty(0)
+_NO_VALUES = np.empty(0)
 
 
 class Chain:
     """The labels and parameters after `sweeps` sweeps.
 
-    `firm_class` goes on with the further places, and `state` with the further origins. The
-    first `warm_up` sweeps only look for a good start, and do not sample the posterior.
+    The first `warm_up` sweeps only look for a good start, and do not sample the posterior.
     """
 
     def __init__(
@@ -42,16 +40,17 @@ class Chain:
         model, (worker_type, firm_class, match_type) = self.problem.model, labels
         state = firm_class[self.problem.careers.records[:, FIRM]] * model.match_types + match_type
         places, origins = np.arange(NOTHING + 1), np.arange(ENTRY + 1)
-        self.worker_type = worker_type.astype(np.uint16)
-        self.firm_class = np.append(firm_class, model.classes + places).astype(np.uint16)
-        self.state = np.append(state, model.states + origins).astype(np.uint16)
+        places, origins = model.classes + places, model.states + origins
+        labels = worker_type, np.append(firm_class, places), np.append(state, origins)
+        self.current = Labels(*(own.astype(np.uint16) for own in labels))
 
     @property
     def labels(self) -> list[Integers]:
         """The types of the workers, the firms and the matches."""
         _, firms, matches = self.problem.careers.sizes
-        match_type = self.state[:matches] % self.problem.model.match_types
-        return [self.worker_type.copy(), self.firm_class[:firms].copy(), match_type]
+        worker_type, firm_class, state = self.current
+        match_type = state[:matches] % self.problem.model.match_types
+        return [worker_type.copy(), firm_class[:firms].copy(), match_type]
 
     def sweep(self, evidence: Floats = _NO_VALUES) -> None:
         """`evidence` gets each worker's log weight, summed over types, as the sweep begins."""
@@ -66,65 +65,59 @@ class Chain:
         mean = wages.match_outcome
         if len(drawn.slopes):
             mean = mean - np.einsum("ij,j", wages.match_controls, drawn.slopes)
-        shared: tuple[Any, ...] = careers.later_exits, float(1 / drawn.variance), self.firm_class
-        layout = Layout(model, drawn, self.worker_type, self.firm_class)
-        for_workers, for_matches = (mean, *layout.for_workers()), layout.for_matches()
+        own, layout = self.current, Layout(model, drawn, self.current)
+        for_workers, kinds = layout.for_owners(firms=False), layout.for_matches()
         scratch = max(model.match_types, blocks_for(max(model.shape)))
 
-        def weights(piece: Piece, side: Side, count: int, tables: Any) -> tuple[Floats, Singles]:
-            score = np.zeros(((piece[1] - piece[0]) * blocks_for(count), WIDTH))
-            weigh(*piece, *side, *shared, *tables, score, work := new_singles(scratch))
-            return score, work
+        def weights(piece: Piece, side: Side, means: Floats, candidates: Candidates) -> Floats:
+            score = np.zeros(((piece[1] - piece[0]) * len(candidates.effect), WIDTH))
+            weigh(piece, side, means, candidates, score, new_singles(scratch))
+            return score
+
+        def matches(records: Integers, means: Floats, key: np.uint64) -> None:
+            side = careers.by_worker._replace(records=records)
+            draw_matches(side, means, kinds, own, key, new_singles(scratch))
 
         def workers(piece: Piece) -> None:
-            score, work = weights(piece, careers.by_worker, model.types, for_workers)
-            choose(
-                *piece, score, model.types, keys[0], self.worker_type, _NO_COUNTS, _NO_COUNTS,
-                _NO_VALUES, evidence, work,
-            )  # fmt: skip
+            choice = Choice(own.worker_type, model.types, keys[0], evidence=evidence)
+            score = weights(piece, careers.by_worker, mean, for_workers)
+            choose(piece, score, choice, new_singles(scratch))
             read = problem.read[problem.read_start[piece[0]] : problem.read_start[piece[1]]]
-            means = mean.take(read[:, MATCH])
-            draw_matches(read, means, *shared, *for_matches, keys[1], self.state, work)
+            matches(read, mean.take(read[:, MATCH]), keys[1])
 
         problem.spread(workers, problem.worker_pieces)
         if problem.fixed_classes:
             return
         side, by_firm = careers.by_firm, mean.take(problem.firm_order)
-        for_firms = (by_firm, *layout.for_firms(self.state))
-        hires, class_hires = problem.hires if model.complete else _NO_COUNTS, self.class_hires()
+        for_firms, work = layout.for_owners(firms=True), new_singles(scratch)
+        hires = problem.hires if model.complete else problem.hires[:0], self.class_hires()
+        choice = Choice(own.firm_class, model.classes, keys[2], *hires, problem.entropy)
 
-        def matches(piece: Piece) -> None:
-            own, work = slice(side.start[piece[0]], side.start[piece[1]]), new_singles(scratch)
-            records = side.records[own]
-            draw_matches(records, by_firm[own], *shared, *for_matches, keys[3], self.state, work)
+        def firms_matches(piece: Piece) -> None:
+            theirs = slice(side.start[piece[0]], side.start[piece[1]])
+            matches(side.records[theirs], by_firm[theirs], keys[3])
 
         for pieces in problem.colours:
-            found = problem.spread(lambda p: weights(p, side, model.classes, for_firms), pieces)
+            scores = problem.spread(lambda p: weights(p, side, by_firm, for_firms), pieces)
             # Firms of one colour depend on each other only through the classes' total hires.
-            for piece, (score, work) in zip(pieces, found, strict=True):
-                choose(
-                    *piece, score, model.classes, keys[2], self.firm_class, hires, class_hires,
-                    problem.entropy, _NO_VALUES, work,
-                )  # fmt: skip
-            problem.spread(matches, pieces)
+            for piece, score in zip(pieces, scores, strict=True):
+                choose(piece, score, choice, work)
+            problem.spread(firms_matches, pieces)
 
     def class_hires(self) -> Integers:
         hires, classes = self.problem.hires, self.problem.model.classes
-        return np.bincount(self.firm_class[: len(hires)], hires, classes).astype(np.int64)
+        return np.bincount(self.current.firm_class[: len(hires)], hires, classes).astype(np.int64)
 
     def count(self) -> Counts:
         problem, model, careers = self.problem, self.problem.model, self.problem.careers
         totals = problem.wages.totals
         sums: Floats = np.zeros((model.types, model.states, totals.shape[1]))
         transitions = np.zeros(transition_shape(model))
-        tally(
-            careers.records, careers.later_exits, problem.event_worker, careers.by_worker.events,
-            totals, self.worker_type, self.firm_class, self.state, sums, transitions,
-        )  # fmt: skip
+        tally(careers.by_worker, problem.event_worker, totals, self.current, sums, transitions)
         sums = sums.reshape(*model.shape, -1)
         return Counts(
-            np.bincount(self.worker_type, minlength=model.types).astype(np.float64),
-            np.bincount(self.firm_class)[: model.classes].astype(np.float64),
+            np.bincount(self.current.worker_type, minlength=model.types).astype(np.float64),
+            np.bincount(self.current.firm_class)[: model.classes].astype(np.float64),
             sums[..., 0],
             transitions,
             full_scatter(problem.wages.scatter, sums[..., 1:]),

@@ -6,13 +6,14 @@ one for the match type's own share. A match's *state* is class × match types + 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..draws import uniform
 from ..jit import Floats, Integers, helper, kernel
 from . import singles
-from .careers import END, EXIT, FIRM, LATER, MATCH, NOTHING, ROWS, SAME, STAYS, WORKER
+from .careers import END, EXIT, FIRM, LATER, MATCH, NOTHING, ROWS, SAME, STAYS, WORKER, Piece, Side
 from .singles import WIDTH, Singles, add_to, exp, filled, load, maximum, store
 
 SHARE = NOTHING + 1
@@ -20,39 +21,92 @@ SHARE = NOTHING + 1
 NEVER = -1e30
 
 
-@kernel
-def weigh(
-    first: int, last: int, start: Integers, records: Integers, event_start: Integers,
-    events: Integers, later_exits: Integers, precision: float, firm_class: Integers, mean: Floats,
-    match_effect: Singles, other: int, other_type: Integers, other_effect: Floats, effect: Singles,
-    prior: Singles, table: Singles, event_table: Singles, left: Integers, stride: int,
-    right: Integers, score: Floats, work: Singles,
-) -> None:  # fmt: skip
-    """Add to `score` each candidate's log weight, with the owner's match types summed out.
+class Labels(NamedTuple):
+    """`firm_class` goes on with the further places, and `state` with the further origins."""
 
-    mean: the mean outcome of each of the records.
+    worker_type: Integers
+    firm_class: Integers
+    state: Integers
+
+
+class Candidates(NamedTuple):
+    """What tells apart the types of workers, or the classes of firms.
+
     other: the column of the records that holds the other party.
     table: by the other party's type, slot, block and match type.
     event_table: by `left[event[0]] * stride + right[event[1]]` and block.
     """
-    blocks, kinds, classes = len(effect), len(match_effect), firm_class[-1] - NOTHING
+
+    effect: Singles
+    prior: Singles
+    table: Singles
+    match_effect: Singles
+    other: int
+    other_type: Integers
+    other_effect: Floats
+    event_table: Singles
+    left: Integers
+    stride: int
+    right: Integers
+    firm_class: Integers
+    precision: float
+
+
+class Kinds(NamedTuple):
+    """What tells apart the match types. `table` is by worker type, class, slot and block."""
+
+    kinds: int
+    effect: Singles
+    table: Singles
+    worker_effect: Floats
+    firm_effect: Floats
+    precision: float
+
+
+class Choice(NamedTuple):
+    """Where drawn labels go. `hires` and `evidence` are left out if they are empty.
+
+    hires: by firm. A class with H hires in all has the factor exp(-entropy[H]).
+    evidence: gets the log of each owner's total weight.
+    """
+
+    labels: Integers
+    candidates: int
+    key: np.uint64
+    hires: Integers = np.empty(0, np.int64)
+    class_hires: Integers = np.empty(0, np.int64)
+    entropy: Floats = np.empty(0)
+    evidence: Floats = np.empty(0)
+
+
+@kernel
+def weigh(
+    piece: Piece, side: Side, mean: Floats, own: Candidates, score: Floats, work: Singles
+) -> None:
+    """Add to `score` each candidate's log weight, with the owner's match types summed out.
+
+    mean: the mean outcome of each of the records.
+    """
+    (first, last), (_, records, _, events, later_exits) = piece, side
+    table, match_effect, other, firm_class = own.table, own.match_effect, own.other, own.firm_class
+    blocks, kinds, classes = len(own.effect), len(match_effect), firm_class[-1] - NOTHING
     slot = blocks * kinds
     for block in range(blocks):
         for owner in range(first, last):
             out = (owner - first) * blocks + block
-            add_to(score, out, load(prior, block))
-            for e in range(event_start[owner], event_start[owner + 1]):
-                row = left[events[e, 0]] * stride + right[events[e, 1]]
-                add_to(score, out, events[e, 2] * load(event_table, row * blocks + block))
+            add_to(score, out, load(own.prior, block))
+            for e in range(side.event_start[owner], side.event_start[owner + 1]):
+                row = own.left[events[e, 0]] * own.stride + own.right[events[e, 1]]
+                add_to(score, out, events[e, 2] * load(own.event_table, row * blocks + block))
         # One flat loop, because the processor cannot predict where an owner's few matches end.
-        for i in range(start[first], start[last]):
-            label = other_type[records[i, other]]
+        for i in range(side.start[first], side.start[last]):
+            label = own.other_type[records[i, other]]
             base = label * (classes + SHARE + 1) * slot + block * kinds
             share, same = base + (classes + SHARE) * slot, base + (classes + SAME) * slot
             leave = base + firm_class[records[i, EXIT]] * slot
-            gap = mean[i] - other_effect[label] - load(effect, block)
-            tightness, stays = filled(0.5 * precision * records[i, ROWS]), filled(records[i, STAYS])
-            top = filled(NEVER)
+            gap = mean[i] - own.other_effect[label] - load(own.effect, block)
+            tightness = filled(0.5 * own.precision * records[i, ROWS])
+            stays, top = filled(records[i, STAYS]), filled(NEVER)
             for q in range(kinds):
                 error = gap - match_effect[q]
                 value = load(table, share + q) + load(table, leave + q)
@@ -85,15 +139,9 @@ def _pick(work: Singles, count: int, top: float, chance: float) -> tuple[int, fl
 
 
 @kernel
-def choose(
-    first: int, last: int, score: Floats, count: int, key: np.uint64, labels: Integers,
-    hires: Integers, class_hires: Integers, entropy: Floats, evidence: Floats, work: Singles,
-) -> None:  # fmt: skip
-    """Draw the owners' labels, in order. `hires` and `evidence` are left out if they are empty.
-
-    hires: by firm. A class with H hires in all has the factor exp(-entropy[H]).
-    evidence: gets the log of each owner's total weight.
-    """
+def choose(piece: Piece, score: Floats, choice: Choice, work: Singles) -> None:
+    """Draw the owners' labels, in order."""
+    (first, last), (labels, count, key, hires, class_hires, entropy, evidence) = piece, choice
     blocks = (count + WIDTH - 1) // WIDTH
     for owner in range(first, last):
         row, top = (owner - first) * blocks, NEVER
@@ -116,11 +164,11 @@ def choose(
 
 @kernel
 def draw_matches(
-    records: Integers, mean: Floats, later_exits: Integers, precision: float, firm_class: Integers,
-    worker_type: Integers, worker_effect: Floats, firm_effect: Floats, effect: Singles, kinds: int,
-    table: Singles, key: np.uint64, state: Integers, work: Singles,
-) -> None:  # fmt: skip
-    """Draw these matches' types. `table` is by worker type, class, slot and block."""
+    side: Side, mean: Floats, own: Kinds, labels: Labels, key: np.uint64, work: Singles
+) -> None:
+    """Draw the types of all of `side.records`."""
+    records, later_exits, (worker_type, firm_class, state) = side.records, side.later_exits, labels
+    kinds, effect, table, worker_effect, firm_effect, precision = own
     blocks, classes = len(effect), len(firm_effect)
     for i in range(len(records)):
         worker, firm = worker_type[records[i, WORKER]], firm_class[records[i, FIRM]]
@@ -142,20 +190,19 @@ def draw_matches(
 
 @kernel
 def tally(
-    records: Integers, later_exits: Integers, event_worker: Integers, events: Integers,
-    totals: Floats, worker_type: Integers, firm_class: Integers, state: Integers, sums: Floats,
-    transitions: Floats,
-) -> None:  # fmt: skip
+    side: Side, event_worker: Integers, totals: Floats, labels: Labels, sums: Floats, moves: Floats
+) -> None:
     """By worker type and state, add up the matches' `totals`, and count what came next."""
+    records, events, (worker_type, firm_class, state) = side.records, side.events, labels
     classes = firm_class[-1] - NOTHING
     for i in range(len(records)):
         worker, own = worker_type[records[i, WORKER]], state[i]
         for column in range(totals.shape[1]):
             sums[worker, own, column] += totals[i, column]
-        transitions[worker, own, firm_class[records[i, EXIT]]] += 1
-        transitions[worker, own, classes + SAME] += records[i, STAYS]
+        moves[worker, own, firm_class[records[i, EXIT]]] += 1
+        moves[worker, own, classes + SAME] += records[i, STAYS]
         for later in range(records[i, LATER], records[i, END]):
-            transitions[worker, own, firm_class[later_exits[later]]] += 1
+            moves[worker, own, firm_class[side.later_exits[later]]] += 1
     for e in range(len(events)):
         worker, origin = worker_type[event_worker[e]], sums.shape[1] + events[e, 0]
-        transitions[worker, origin, firm_class[events[e, 1]]] += events[e, 2]
+        moves[worker, origin, firm_class[events[e, 1]]] += events[e, 2]

@@ -1,13 +1,11 @@
 """One draw of the parameters, laid out as the kernels read it."""
 
-from typing import Any
-
 import numpy as np
 
-from ..jit import Floats, Integers
+from ..jit import Floats
 from ..lanes import new_block
 from .careers import FIRM, WORKER
-from .kernels import NEVER, SHARE
+from .kernels import NEVER, SHARE, Candidates, Kinds, Labels
 from .parameters import Model, Parameters
 from .singles import WIDTH, Singles
 
@@ -22,45 +20,44 @@ def new_singles(rows: int) -> Singles:
 
 
 class Layout:
-    """Runs of arguments: for workers and firms of `weigh`, and for matches of `draw_matches`."""
+    """The arguments of `weigh` for workers and for firms, and of `draw_matches`."""
 
-    def __init__(
-        self, model: Model, drawn: Parameters, worker_type: Integers, firm_class: Integers
-    ) -> None:
-        self._model, self._drawn = model, drawn
-        self._worker_type, self._firm_class = worker_type, firm_class
-        self._effects = model.split(drawn.effects)
+    def __init__(self, model: Model, drawn: Parameters, labels: Labels) -> None:
+        self._model, self._drawn, self._labels = model, drawn, labels
+        self._effects, self._precision = model.split(drawn.effects), float(1 / drawn.variance)
         of_matches = drawn.log_next[:, : model.states].reshape(*model.shape, -1)
         # By worker type, class, match type and slot.
         self._table = np.concatenate([of_matches, drawn.log_matches[..., None]], axis=3)
 
-    def for_workers(self) -> tuple[Any, ...]:
-        worker, firm, match = self._effects
-        own = self._drawn.log_next[:, self._model.states :]
-        return (
-            match.astype(np.float32), FIRM, self._firm_class, firm, _in_lanes(worker),
-            _in_lanes(self._drawn.log_types, NEVER),
-            _in_lanes(self._table.transpose(1, 3, 2, 0), inner=True),
-            _in_lanes(own.transpose(1, 2, 0)),
-            np.arange(own.shape[1], dtype=np.uint16), own.shape[2], self._firm_class,
-        )  # fmt: skip
+    def for_owners(self, firms: bool) -> Candidates:
+        drawn, labels, own, other = self._drawn, self._labels, int(firms), int(not firms)
+        if firms:
+            events, left = drawn.log_next[:, :, : self._model.classes], labels.worker_type
+        else:
+            events = drawn.log_next[:, self._model.states :].transpose(1, 2, 0)
+            left = np.arange(len(events), dtype=np.uint16)
+        return Candidates(
+            effect=_in_lanes(self._effects[own]),
+            prior=_in_lanes(drawn.log_classes if firms else drawn.log_types, NEVER),
+            table=_in_lanes(self._table.transpose(other, 3, 2, own), inner=True),
+            match_effect=self._effects[2].astype(np.float32),
+            other=WORKER if firms else FIRM,
+            other_type=labels[other],
+            other_effect=self._effects[other],
+            event_table=_in_lanes(events),
+            left=left,
+            stride=events.shape[1],
+            right=labels.state if firms else labels.firm_class,
+            firm_class=labels.firm_class,
+            precision=self._precision,
+        )
 
-    def for_firms(self, state: Integers) -> tuple[Any, ...]:
-        worker, firm, match = self._effects
-        hiring = self._drawn.log_next[:, :, : self._model.classes]
-        return (
-            match.astype(np.float32), WORKER, self._worker_type, worker, _in_lanes(firm),
-            _in_lanes(self._drawn.log_classes, NEVER),
-            _in_lanes(self._table.transpose(0, 3, 2, 1), inner=True),
-            _in_lanes(hiring), self._worker_type, hiring.shape[1], state,
-        )  # fmt: skip
-
-    def for_matches(self) -> tuple[Any, ...]:
+    def for_matches(self) -> Kinds:
         (worker, firm, match), (types, classes, kinds) = self._effects, self._model.shape
         table = _in_lanes(self._table.transpose(0, 1, 3, 2))
         by_slot = table.reshape(types, classes, classes + SHARE + 1, -1)
         by_slot[:, :, -1, kinds:] = NEVER
-        return self._worker_type, worker, firm, _in_lanes(match), kinds, table
+        return Kinds(kinds, _in_lanes(match), table, worker, firm, self._precision)
 
 
 def _in_lanes(values: Floats, padding: float = 0.0, inner: bool = False) -> Singles:

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..jit import Threads
-from .careers import END, EXIT, LATER, MATCH, WORKER, Careers, Side
+from .careers import END, EXIT, LATER, MATCH, WORKER, Careers, Piece, Side
 from .parameters import Model
 from .wages import Wages
 
 # In matches. A piece's weights should stay in the cache, and be worth handing to a thread.
 LARGEST_PIECE, SMALLEST_PIECE = 8_000, 1_000
-# Its first owner, and the one after its last.
-Piece = tuple[int, int]
 
 
 class Problem:
