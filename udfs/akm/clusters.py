@@ -1,6 +1,7 @@
 """Clustered standard errors of the coefficients of controls, from a second pass over the rows."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,15 @@ _CLUSTERS = ("worker", "match", "firm")
 _WORKER, _MATCH, _FIRM = range(3)
 # Scores are multiplied out whenever there are about this many numbers.
 _BUFFER = 2**18
+
+
+class _Scoring(NamedTuple):
+    """`coefficients` turn the columns into the residual. `slot` is -1 for every firm at rest."""
+
+    of_firms: Floats
+    coefficients: Floats
+    kind: int
+    slot: Integers
 
 
 def clustered_errors(
@@ -24,7 +34,8 @@ def clustered_errors(
     firms, columns = regression.of_firms.shape
     kind, terms, kept = _CLUSTERS.index(cluster), columns - 1, regression.kept
     residual = np.append(-np.nan_to_num(regression.coefficients), 1)
-    meat, slot = np.zeros((terms, terms)), np.full(firms, -1)
+    meat = np.zeros((terms, terms))
+    scoring = _Scoring(regression.of_firms, residual, kind, np.full(firms, -1))
     scores = np.zeros((firms if kind == _FIRM else 0, terms))
     rows = workers = clusters = 0
     for batch in whole_workers(batches):
@@ -38,7 +49,7 @@ def clustered_errors(
             part = start[first : first + step + 1]
             if kind != _FIRM:
                 scores = np.zeros((len(part) if kind == _WORKER else part[-1] - part[0], terms))
-            used = _add_scores(part, *batch[1:], regression.of_firms, residual, kind, slot, scores)
+            used = _add_scores(part, batch, scoring, scores)
             meat += scores[:used].T @ scores[:used]
             clusters += used
             threads.pause()
@@ -57,14 +68,12 @@ def clustered_errors(
 
 
 @kernel
-def _add_scores(
-    start: Integers, firm: Integers, weight: Floats, terms: Integers, values: Floats,
-    of_firms: Floats, coefficients: Floats, kind: int, slot: Integers, scores: Floats,
-) -> int:  # fmt: skip
+def _add_scores(start: Integers, rows: Rows, scoring: _Scoring, scores: Floats) -> int:
     """Add weight × residual × each term net of both effects to the row of each cluster.
 
-    Returns the number of rows that are complete. `slot` is -1 for every firm, before and after.
+    Returns the number of rows that are complete.
     """
+    (_, firm, weight, terms, values), (of_firms, coefficients, kind, slot) = rows, scoring
     columns, numeric = of_firms.shape[1], values.shape[1]
     offset, used = columns - numeric, 0
     mean, net = np.empty(columns), np.empty(columns)

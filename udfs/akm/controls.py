@@ -78,7 +78,7 @@ def regress_on_controls(
     scatter, by_firm = np.zeros((columns, columns)), np.zeros((firms, columns))
     raw, sums, size = np.zeros(columns), np.zeros(controls + 1), 0.0
     for rows in whole_workers(batches):
-        _add_rows(*rows, scatter, by_firm, raw)
+        _add_rows(rows, scatter, by_firm, raw)
         sums += np.einsum("i,ij->j", rows.weight, rows.values)
         size += rows.weight.sum()
         threads.pause()
@@ -128,11 +128,9 @@ def whole_workers(batches: Iterable[Rows]) -> Iterator[Rows]:
 
 
 @kernel
-def _add_rows(
-    worker: Integers, firm: Integers, weight: Floats, terms: Integers, values: Floats,
-    scatter: Floats, by_firm: Floats, raw: Floats,
-) -> None:  # fmt: skip
+def _add_rows(rows: Rows, scatter: Floats, by_firm: Floats, raw: Floats) -> None:
     """Add demeaned columns' products (upper triangle) and sums by firm, and raw squares."""
+    worker, firm, weight, terms, values = rows
     factors, numeric = terms.shape[1], values.shape[1]
     offset = len(scatter) - numeric
     mean, demeaned = np.empty(numeric), np.empty(numeric)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,15 @@ from ..linalg.laplacian import LaplacianSolver
 
 # A mover at more firms than this stays a node of the graph, so edges grow linearly with matches.
 _LARGEST_CLIQUE = 5
+
+
+class Units(NamedTuple):
+    """What kernels read of `Movers`."""
+
+    start: Integers
+    firm: Integers
+    weight: Floats
+    share: Floats
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,10 @@ class Movers:
     def share(self) -> Floats:
         """(units,) the unit's part of its worker's weight."""
         return self.weight / self.spread(self.sum(self.weight))
+
+    @property
+    def arrays(self) -> Units:
+        return Units(self.start, self.firm, self.weight, self.share)
 
     def mean(self, values: Floats) -> Floats:
         """Each mover's weighted mean of a value given by unit."""

@@ -22,7 +22,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -32,6 +31,7 @@ from ..lanes import LANES, new_block
 from ..linalg.laplacian import LaplacianSolver
 from . import passes
 from .design import Movers
+from .passes import Draws, Task
 
 # One less a leverage can be as small as one over the number of firms, and must keep its digits.
 EXACT_TOLERANCE = 1e-13
@@ -54,10 +54,6 @@ class Exposures:
     own: Floats
     spread: Floats
     odds: Floats
-
-
-# Eight draws: the keys of their noise and their probes, and the solutions of both by firm.
-_Draws = tuple[np.uint64, np.uint64, Floats, Floats]
 
 
 def most_blocks(threads: int) -> int:
@@ -84,10 +80,10 @@ class ExposureEstimator:
         blocks = blocks or most_blocks(threads.count)
         self._round = max(threads.count, blocks - _JUDGED)
         self._most_kept = max(blocks - self._round, 0)
-        self._units = (movers.start, movers.firm, movers.share)
+        self._units = movers.arrays
         self._scale = 1 / np.sqrt(firm_size)
         contrasts = passes.contrasts(movers.start, movers.weight)
-        self._random: tuple[Any, ...] = (contrasts, normal_table(), self._scale, passes.SIGNS)
+        self._tables = passes.Tables(contrasts, normal_table(), self._scale, passes.SIGNS)
         count = len(movers.start) - 1
         self._tasks = list(pairwise([*range(0, count, _MOVERS_PER_TASK), count]))
         self.restart(seed=0, tolerance=EXACT_TOLERANCE)
@@ -109,7 +105,7 @@ class ExposureEstimator:
     def restart(self, seed: int, tolerance: float) -> None:
         """Forget all draws."""
         self._seed, self._tolerance, self.draws = seed, tolerance, 0
-        self._kept: list[_Draws] = []
+        self._kept: list[Draws] = []
         # By unit, the means of fitted², residual², own and spread.
         self._means = np.zeros((4, len(self._movers.firm)))
 
@@ -139,15 +135,11 @@ class ExposureEstimator:
         The first draws' contributions are linearized about the final exposures: the delta method.
         """
 
-        def contribution(draws: _Draws, task: tuple[int, int]) -> Floats:
-            part = np.zeros((6, LANES))
-            passes.add_errors(
-                task[0], task[1], *self._units, *self._random, *draws,
-                self._means, exposures.odds, *slopes, part,
-            )  # fmt: skip
-            return part
+        def contribution(draws: Draws, task: Task) -> Floats:
+            found = self._means, exposures.odds, slopes
+            return passes.add_errors(task, self._units, self._tables, draws, found)
 
-        def contributions(solved: list[_Draws]) -> list[Floats]:
+        def contributions(solved: list[Draws]) -> list[Floats]:
             tasks = [self._threads.map(partial(contribution, d), self._tasks) for d in solved]
             return [np.sum(parts, axis=0) for parts in tasks]
 
@@ -165,32 +157,21 @@ class ExposureEstimator:
         passes.probe_sums(self._firm_size, loading, block)
         return loading, self._solver.solve(block, EXACT_TOLERANCE)
 
-    def _add_exact(
-        self, solved: list[tuple[Floats, Floats]], sums: Floats, task: tuple[int, int]
-    ) -> None:
+    def _add_exact(self, solved: list[tuple[Floats, Floats]], sums: Floats, task: Task) -> None:
         for loading, probe in solved:
-            passes.add_exact(task[0], task[1], *self._units, loading, probe, sums)
+            passes.add_exact(task, self._units, loading, probe, sums)
 
-    def _solve_draws(self, number: int) -> _Draws:
+    def _solve_draws(self, number: int) -> Draws:
         keys = stream_key(self._seed, _NOISE, number), stream_key(self._seed, _PROBE, number)
-        noise, probe, movers = (
-            new_block(len(self._scale)),
-            new_block(len(self._scale)),
-            self._movers,
-        )
-        passes.random_sums(
-            movers.start, movers.firm, movers.weight, *self._random, *keys, noise, probe
-        )
+        noise, probe = new_block(len(self._scale)), new_block(len(self._scale))
+        passes.random_sums(self._units, self._tables, Draws(*keys, noise, probe))
         passes.probe_sums(self._firm_size, probe, probe)
         solve = self._solver.solve
-        return *keys, solve(noise, self._tolerance), solve(probe, self._tolerance)
+        return Draws(*keys, solve(noise, self._tolerance), solve(probe, self._tolerance))
 
-    def _add_draws(self, solved: list[_Draws], task: tuple[int, int]) -> None:
-        for noise_key, probe_key, noise, probe in solved:
-            passes.add_draws(
-                task[0], task[1], *self._units, *self._random,
-                noise_key, probe_key, noise, probe, self._means,
-            )  # fmt: skip
+    def _add_draws(self, solved: list[Draws], task: Task) -> None:
+        for draws in solved:
+            passes.add_draws(task, self._units, self._tables, draws, self._means)
 
 
 def _divide(top: Floats, bottom: Floats) -> Floats:

@@ -5,7 +5,6 @@ over any directions that are set apart. C is never made: a product takes one sol
 effects, and one to carry the moment's gradient back from the effects to the units.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from ..draws import stream_key
 from ..jit import Floats, Integers, helper, kernel
 from ..lanes import LANES, Lanes, lane, load, look_ahead, new_block, store, zeros
+from .design import Units
 from .model import Model
 from .passes import SIGNS
 
@@ -45,8 +45,7 @@ class Outcomes(NamedTuple):
         return cls(generator.integers(len(SIGNS), size=len(scale), dtype=np.uint8), SIGNS, scale)
 
 
-@dataclass(frozen=True)
-class Form:
+class Form(NamedTuple):
     """component: 0, 1 or 2, for var_firm, cov_worker_firm or var_worker.
 
     slope: (units,), and zero for stayers.
@@ -67,6 +66,20 @@ class Fitted(NamedTuple):
     sums: Floats
 
 
+class _Product(NamedTuple):
+    """What both passes of `multiply` read. `mix` weights the moments of the three components.
+
+    terms: (1 + set apart, LANES) the outcomes' means, and then each value × direction'y.
+    """
+
+    units: Units
+    outcomes: Outcomes
+    effects: Floats
+    terms: Floats
+    slope: Floats
+    mix: Floats
+
+
 def firm_sums(model: Model, outcomes: Outcomes, directions: Floats) -> tuple[Floats, Floats]:
     """The right-hand sides for firm effects, and the weighted sum and each direction'y.
 
@@ -74,9 +87,7 @@ def firm_sums(model: Model, outcomes: Outcomes, directions: Floats) -> tuple[Flo
     """
     units = model.units if len(outcomes.code) == len(model.rows) else model.movers
     block, sums = new_block(len(model.firm_size)), np.zeros((1 + len(directions), LANES))
-    _add_outcomes(
-        units.start, units.firm, units.weight, units.share, *outcomes, directions, block, sums
-    )
+    _add_outcomes(units.arrays, outcomes, directions, block, sums)
     return block, sums
 
 
@@ -107,26 +118,23 @@ def multiply(
     """Σ variance × (Cy)² for each of the eight outcomes. The first Cy goes to `out`, if any."""
     units, size = model.units, model.fit.effects.size
     mix = np.array([1.0, 0.5, 1.0]) * (np.arange(3) == form.component) / size
-    shared = (units.start, units.firm, units.weight, units.share, *fitted.outcomes)
     block, total = new_block(len(model.firm_size)), np.zeros((1, LANES))
     terms = fitted.sums[: 1 + len(form.values)] * np.append(1, form.values)[:, None]
-    _to_firms(*shared, fitted.effects, terms, form.slope, mix, block, total)
+    given = _Product(units.arrays, fitted.outcomes, fitted.effects, terms, form.slope, mix)
+    _to_firms(given, block, total)
     # Rounding leaves the sums a little off zero, which matters where all of them nearly vanish.
     block -= block.mean(axis=0)
     model.solver.solve(block, tolerance)
     total /= size
-    _to_units(
-        *shared, fitted.effects, terms, form.slope, mix, block, total,
-        form.directions, variance, out,
-    )  # fmt: skip
+    _to_units(given, block, total, form.directions, variance, out)
     return total[0]
 
 
 @kernel
 def _add_outcomes(
-    start: Integers, firm: Integers, weight: Floats, share: Floats,
-    code: Integers, table: Floats, scale: Floats, directions: Floats, block: Floats, sums: Floats,
-) -> None:  # fmt: skip
+    units: Units, outcomes: Outcomes, directions: Floats, block: Floats, sums: Floats
+) -> None:
+    (start, firm, weight, share), (code, table, scale) = units, outcomes
     total = zeros()
     for worker in range(len(start) - 1):
         begin, end, mean = start[worker], start[worker + 1], zeros()
@@ -145,12 +153,9 @@ def _add_outcomes(
 
 
 @helper
-def _worker_terms(
-    begin: int, end: int, firm: Integers, weight: Floats, share: Floats,
-    code: Integers, table: Floats, scale: Floats,
-    effects: Floats, mean: Lanes, slope: Floats, mix: Floats,
-) -> tuple[Lanes, Lanes]:  # fmt: skip
+def _worker_terms(begin: int, end: int, given: _Product, mean: Lanes) -> tuple[Lanes, Lanes]:
     """A worker's effect less the mean, and half the form's derivative with respect to it."""
+    (_, firm, weight, share), (code, table, scale), effects, _, slope, mix = given
     effect, employers, gradient, career = zeros(), zeros(), zeros(), 0.0
     for unit in range(begin, end):
         look_ahead(effects, firm, unit)
@@ -164,24 +169,17 @@ def _worker_terms(
 
 
 @kernel
-def _to_firms(
-    start: Integers, firm: Integers, weight: Floats, share: Floats,
-    code: Integers, table: Floats, scale: Floats,
-    effects: Floats, terms: Floats, slope: Floats, mix: Floats, block: Floats, total: Floats,
-) -> None:  # fmt: skip
+def _to_firms(given: _Product, block: Floats, total: Floats) -> None:
     """Half the gradient by firm, with worker effects eliminated, and Σ slope × residual."""
+    (start, firm, weight, share), (code, table, scale), effects, terms, slope, mix = given
     mean, sloped = load(terms, 0), zeros()
     for worker in range(len(start) - 1):
         begin, end = start[worker], start[worker + 1]
-        effect, gradient = _worker_terms(
-            begin, end, firm, weight, share, code, table, scale, effects, mean, slope, mix
-        )
+        effect, gradient = _worker_terms(begin, end, given, mean)
         for unit in range(begin, end):
             look_ahead(block, firm, unit)
-            value, employer = (
-                load(table, code[unit]) * scale[unit] - mean,
-                load(effects, firm[unit]),
-            )
+            value = load(table, code[unit]) * scale[unit] - mean
+            employer = load(effects, firm[unit])
             part = (employer * mix[0] + effect * mix[1]) * weight[unit] - gradient * share[unit]
             store(block, firm[unit], load(block, firm[unit]) + part + value * (slope[unit] / 2))
             sloped += (value - effect - employer) * slope[unit]
@@ -190,18 +188,14 @@ def _to_firms(
 
 @kernel
 def _to_units(
-    start: Integers, firm: Integers, weight: Floats, share: Floats,
-    code: Integers, table: Floats, scale: Floats,
-    effects: Floats, terms: Floats, slope: Floats, mix: Floats, solved: Floats, total: Floats,
-    directions: Floats, variance: Floats, out: Floats,
-) -> None:  # fmt: skip
+    given: _Product, solved: Floats, total: Floats, apart: Floats, variance: Floats, out: Floats
+) -> None:
     """`total` arrives as the mean of slope × residual, and leaves as the sum of squares."""
+    (start, firm, weight, share), (code, table, scale), effects, terms, slope, _ = given
     mean, through_mean, squares = load(terms, 0), load(total, 0) * 0.5, zeros()
     for worker in range(len(start) - 1):
         begin, end, level = start[worker], start[worker + 1], zeros()
-        effect, gradient = _worker_terms(
-            begin, end, firm, weight, share, code, table, scale, effects, mean, slope, mix
-        )
+        effect, gradient = _worker_terms(begin, end, given, mean)
         for unit in range(begin, end):
             look_ahead(solved, firm, unit)
             level += load(solved, firm[unit]) * share[unit]
@@ -210,8 +204,8 @@ def _to_units(
             residual = value - effect - load(effects, firm[unit])
             product = (load(solved, firm[unit]) - level + through_mean) * weight[unit]
             product += gradient * share[unit] - (value + residual) * (slope[unit] / 2)
-            for k in range(len(directions)):
-                product -= load(terms, k + 1) * directions[k, unit]
+            for k in range(len(apart)):
+                product -= load(terms, k + 1) * apart[k, unit]
             squares += product * product * variance[unit]
             if len(out):
                 out[unit] = lane(product, 0)

@@ -20,6 +20,7 @@ from ..lanes import LANES
 from .bottlenecks import Bottlenecks, Spectrum
 from .curvature import NORMAL, curved_interval
 from .effects import inner
+from .estimator import draw_tolerance
 from .forms import Fitted, Form, Outcomes, fit_of_data, fit_outcomes, multiply
 from .model import Model
 from .variances import Variances
@@ -84,11 +85,10 @@ def _interval(model: Model, variances: Variances, component: int, weak: Bottlene
         # The estimate is too high by what persists through stayers' matches: allow for that.
         wider = NORMAL * np.sqrt(sampling.whole + drawn + variances.stayer_bias_variance)
         bias, extra = max(variances.stayer_bias, 0), max(variances.stayer_bias + wider - half, 0)
-    return Interval(
-        estimate, float(np.sqrt(sampling.whole)), estimate - half - extra, estimate + half,
-        estimate + correction + fall - extra, estimate + correction + rise,
-        weak.shares.tolist(), weak.lindeberg, bias,
-    )  # fmt: skip
+    usual = estimate - half - extra, estimate + half
+    curved = estimate + correction + fall - extra, estimate + correction + rise
+    error = float(np.sqrt(sampling.whole))
+    return Interval(estimate, error, *usual, *curved, weak.shares.tolist(), weak.lindeberg, bias)
 
 
 def _forms(
@@ -107,10 +107,8 @@ def _forms(
     removed[staying] = 0
     centred = model.movers.outcome - fit.effects.mean
     correction += inner(removed[moving] * centred, fit.effects.residual)
-    return (
-        Form(component, whole, weak.values[:0], weak.directions[:0]),
-        Form(component, whole - removed, weak.values, weak.directions),
-    ), correction
+    rest = Form(component, whole - removed, weak.values, weak.directions)
+    return (Form(component, whole, weak.values[:0], weak.directions[:0]), rest), correction
 
 
 def _sampling(
@@ -163,7 +161,7 @@ def _with_traces(
 ) -> Floats:
     """The forms' variances, which `combined` makes of their tr(CVCV)."""
     scale, exact = np.sqrt(variance), model.exact and len(variance) <= EXACT_UNITS
-    tolerance = model.tolerance if exact else model.draw_tolerance
+    tolerance = model.tolerance if exact else draw_tolerance(model.fit.exposures)
 
     def squares(make: Callable[[int], Outcomes], block: int) -> Floats:
         fitted = fit_outcomes(model, make(block), forms[1].directions, tolerance)

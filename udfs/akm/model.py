@@ -79,13 +79,9 @@ class Model:
         return self.fit.draws is None
 
     @property
-    def draw_tolerance(self) -> float:
-        return draw_tolerance(self.fit.exposures)
-
-    @property
     def tolerance(self) -> float:
         """For gradients. Beside approximate leverages, they need only a few digits."""
-        return TOLERANCE if self.exact else self.draw_tolerance / 10
+        return TOLERANCE if self.exact else draw_tolerance(self.fit.exposures) / 10
 
     def inflation(self) -> Floats:
         """One over one less the leverage of the movers' units. With draws, it is unbiased."""

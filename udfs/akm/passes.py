@@ -1,6 +1,6 @@
 """The passes over the movers' units that make probes and noise, and read their solutions.
 
-`exposures` says what is computed and why. A pass that takes `first` and `last` visits those
+`exposures` says what is computed and why. A pass that takes a `task` visits that range of
 movers only, and writes to no other mover's units, so threads can share its output.
 """
 
@@ -11,9 +11,32 @@ import numpy as np
 from ..draws import normals, random_bits
 from ..jit import Floats, Integers, helper, kernel
 from ..lanes import LANES, Lanes, load, look_ahead, store, total, zeros
+from .design import Units
 
+Key = np.uint64
+Task = tuple[int, int]
+# The means of the sums of `add_draws`, the odds (the ratio of the first two), and the slopes.
+Found = tuple[Floats, Floats, "Slopes"]
 # Row k holds the bits of k as signs.
 SIGNS = 1.0 - 2.0 * (np.arange(2**LANES)[:, None] >> np.arange(LANES) & 1)
+
+
+class Tables(NamedTuple):
+    """What turns bits into draws: `contrasts`, normal quantiles, firms' scales and `SIGNS`."""
+
+    contrast: Floats
+    normal: Floats
+    scale: Floats
+    signs: Floats
+
+
+class Draws(NamedTuple):
+    """Eight draws: the keys of their noise and their probes, and a block by firm for each."""
+
+    noise_key: Key
+    probe_key: Key
+    noise: Floats
+    probe: Floats
 
 
 class Slopes(NamedTuple):
@@ -46,19 +69,17 @@ def contrasts(start: Integers, weight: Floats) -> Floats:
 
 
 @helper
-def _error(
-    unit: int, begin: int, carried: Lanes, contrast: Floats, table: Floats, key: np.uint64
-) -> tuple[Lanes, Lanes]:
+def _error(unit: int, begin: int, carried: Lanes, tables: Tables, key: Key) -> tuple[Lanes, Lanes]:
     """A unit's demeaned error, and what is carried to the unit before it. Go backwards."""
     if unit == begin:
         return carried, carried
-    draw = normals(key, unit, table)
+    draw, contrast = normals(key, unit, tables.normal), tables.contrast
     return carried + draw * contrast[unit, 0], carried - draw * contrast[unit, 1]
 
 
 @helper
-def _loading(firm: int, scale: Floats, signs: Floats, key: np.uint64) -> Lanes:
-    return load(signs, random_bits(key, firm) >> np.uint64(64 - LANES)) * scale[firm]
+def _loading(firm: int, tables: Tables, key: Key) -> Lanes:
+    return load(tables.signs, random_bits(key, firm) >> np.uint64(64 - LANES)) * tables.scale[firm]
 
 
 @helper
@@ -83,29 +104,24 @@ def probe_sums(firm_size: Floats, loading: Floats, block: Floats) -> None:
 
 
 @kernel
-def random_sums(
-    start: Integers, firm: Integers, weight: Floats,
-    contrast: Floats, table: Floats, scale: Floats, signs: Floats,
-    noise_key: np.uint64, probe_key: np.uint64, noise: Floats, loading: Floats,
-) -> None:  # fmt: skip
-    """Add the right-hand sides of Gaussian errors to `noise`, and draw random loadings."""
+def random_sums(units: Units, tables: Tables, draws: Draws) -> None:
+    """Add the right-hand sides of Gaussian errors to the noise, and draw the probes' loadings."""
+    (start, firm, weight, _), (noise_key, probe_key, noise, loading) = units, draws
     for mover in range(len(start) - 1):
         begin, carried = start[mover], zeros()
         for unit in range(start[mover + 1] - 1, begin - 1, -1):
-            error, carried = _error(unit, begin, carried, contrast, table, noise_key)
+            error, carried = _error(unit, begin, carried, tables, noise_key)
             look_ahead(noise, firm, unit)
             store(noise, firm[unit], load(noise, firm[unit]) + error * weight[unit])
-    for number in range(len(scale)):
-        store(loading, number, _loading(number, scale, signs, probe_key))
+    for number in range(len(loading)):
+        store(loading, number, _loading(number, tables, probe_key))
 
 
 @kernel
-def add_exact(
-    first: int, last: int, start: Integers, firm: Integers, share: Floats,
-    loading: Floats, probe: Floats, sums: Floats,
-) -> None:  # fmt: skip
+def add_exact(task: Task, units: Units, loading: Floats, probe: Floats, sums: Floats) -> None:
     """Add a block of probes' terms of reach, own and spread to the rows of `sums`."""
-    for mover in range(first, last):
+    start, firm, _, share = units
+    for mover in range(task[0], task[1]):
         begin, end = start[mover], start[mover + 1]
         mean_probe = _worker_mean(probe, begin, end, firm, share)
         mean_loading = _worker_mean(loading, begin, end, firm, share)
@@ -117,52 +133,40 @@ def add_exact(
 
 
 @kernel
-def add_draws(
-    first: int, last: int, start: Integers, firm: Integers, share: Floats,
-    contrast: Floats, table: Floats, scale: Floats, signs: Floats,
-    noise_key: np.uint64, probe_key: np.uint64, noise: Floats, probe: Floats,
-    sums: Floats,
-) -> None:  # fmt: skip
+def add_draws(task: Task, units: Units, tables: Tables, draws: Draws, sums: Floats) -> None:
     """Add a block of draws' fitted², residual², own and spread to the rows of `sums`."""
-    for mover in range(first, last):
+    (start, firm, _, share), (noise_key, probe_key, noise, probe) = units, draws
+    for mover in range(task[0], task[1]):
         begin, end, carried = start[mover], start[mover + 1], zeros()
         mean_noise = _worker_mean(noise, begin, end, firm, share)
         mean_probe = _worker_mean(probe, begin, end, firm, share)
         for unit in range(end - 1, begin - 1, -1):
-            error, carried = _error(unit, begin, carried, contrast, table, noise_key)
+            error, carried = _error(unit, begin, carried, tables, noise_key)
             fitted = load(noise, firm[unit]) - mean_noise
             response = load(probe, firm[unit]) - mean_probe
             sums[0, unit] += total(fitted * fitted)
             sums[1, unit] += total((error - fitted) * (error - fitted))
-            sums[2, unit] += total(response * _loading(firm[unit], scale, signs, probe_key))
+            sums[2, unit] += total(response * _loading(firm[unit], tables, probe_key))
             sums[3, unit] += total(response * response)
 
 
 @kernel
-def add_errors(
-    first: int, last: int, start: Integers, firm: Integers, share: Floats,
-    contrast: Floats, table: Floats, scale: Floats, signs: Floats,
-    noise_key: np.uint64, probe_key: np.uint64, noise: Floats, probe: Floats,
-    means: Floats, odds: Floats,
-    leave_out: Floats, level: Floats, pattern: Floats, tilt: Floats,
-    sums: Floats,
-) -> None:  # fmt: skip
-    """Write each draw's contribution to the six sums of `Slopes` to the rows of `sums`.
-
-    `means` are those of the sums of `add_draws`. The odds are the ratio of the first two.
-    """
+def add_errors(task: Task, units: Units, tables: Tables, draws: Draws, found: Found) -> Floats:
+    """Each draw's contribution (6, LANES) to the six sums of `Slopes`."""
+    (start, firm, _, share), (noise_key, probe_key, noise, probe) = units, draws
+    means, odds, (leave_out, level, pattern, tilt) = found
     s_spread = s_own = s_level = pattern_spread = tilt_own = tilt_reach = zeros()
-    for mover in range(first, last):
+    for mover in range(task[0], task[1]):
         begin, end, carried = start[mover], start[mover + 1], zeros()
         mean_noise = _worker_mean(noise, begin, end, firm, share)
         mean_probe = _worker_mean(probe, begin, end, firm, share)
         for unit in range(end - 1, begin - 1, -1):
-            error, carried = _error(unit, begin, carried, contrast, table, noise_key)
+            error, carried = _error(unit, begin, carried, tables, noise_key)
             fitted = load(noise, firm[unit]) - mean_noise
             response = load(probe, firm[unit]) - mean_probe
             reach, residual = fitted * fitted, error - fitted
             spread = response * response
-            own = response * _loading(firm[unit], scale, signs, probe_key)
+            own = response * _loading(firm[unit], tables, probe_key)
             change = zeros()
             if odds[unit] > 0:
                 moved = leave_out[unit] * odds[unit]
@@ -175,9 +179,7 @@ def add_errors(
             pattern_spread += spread * pattern[unit]
             tilt_own += own * tilt[unit]
             tilt_reach += reach * tilt[unit]
-    store(sums, 0, s_spread)
-    store(sums, 1, s_own)
-    store(sums, 2, s_level)
-    store(sums, 3, pattern_spread)
-    store(sums, 4, tilt_own)
-    store(sums, 5, tilt_reach)
+    sums = np.empty((6, LANES))
+    for row, value in enumerate((s_spread, s_own, s_level, pattern_spread, tilt_own, tilt_reach)):
+        store(sums, row, value)
+    return sums

@@ -7,6 +7,7 @@ a first pass, which can, finds the few firms that would gain by moving.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,24 +25,48 @@ _PIECES_PER_CALL = 25_000
 _NO_MOVE, _FIRST_SEEN = -1, -2
 
 
-class Classification:
-    """The employed pieces, in order of firm, worker and time."""
+class _Jobs(NamedTuple):
+    """The employed pieces, in order of firm, worker and time. The first three are by firm.
 
+    links: (pieces, 4) the cell, the cell before, and the firms before and after.
+    """
+
+    first: Integers
+    entries: Floats
+    trait: Integers
+    worker: Integers
+    links: Integers
+    numbers: Floats
+
+
+class _Step(NamedTuple):
+    """tally: each class's firms, spells and firms by trait. ahead: pieces' rows in `joint`."""
+
+    table: Floats
+    cells: int
+    logs: Floats
+    joint: Floats
+    ahead: Integers
+    state: Integers
+    lead: Floats
+    tally: tuple[Any, ...]
+
+
+class Classification:
     def __init__(self, careers: Careers) -> None:
         self._careers = careers
         order = np.argsort(careers.firm, kind="stable")[: (careers.firm < careers.firms).sum()]
         before = np.where(careers.continues, _NO_MOVE, _FIRST_SEEN)
         before = np.where(careers.moves, careers.firm, before)[order - 1]
         after = np.where(careers.moves, np.roll(careers.firm, -1), _NO_MOVE)[order]
-        links = [careers.cell[order], careers.cell[order - 1], before, after]
-        self._links = np.column_stack(links).astype(np.int32)
-        self._worker, self._numbers = careers.worker[order], careers.numbers[order]
-        pieces = np.bincount(careers.firm[order])
-        self._first = np.append(0, pieces.cumsum())
+        links = np.column_stack([careers.cell[order], careers.cell[order - 1], before, after])
+        first = np.append(0, np.bincount(careers.firm[order]).cumsum())
+        pieces = careers.worker[order], links.astype(np.int32), careers.numbers[order]
+        self._jobs = _Jobs(first, careers.entries, careers.firm_trait, *pieces)
         self._by_size = np.argsort(-careers.by_firm(careers.rows), kind="stable")
 
     def _in_calls(self, firms: Integers) -> list[Integers]:
-        calls = np.diff(self._first)[firms].cumsum() // _PIECES_PER_CALL
+        calls = np.diff(self._jobs.first)[firms].cumsum() // _PIECES_PER_CALL
         return np.split(firms, np.flatnonzero(np.diff(calls)) + 1)
 
     def __call__(
@@ -54,26 +79,18 @@ class Classification:
         """
         careers, (cells, types, classes) = self._careers, model.mean.shape
         state = np.append(firm_class, classes).astype(np.int32)
-        size = np.bincount(firm_class)
-        spells = sums_by(firm_class, careers.entries)
         alike = np.zeros((careers.firm_trait.max() + 1, classes), np.int64)
         np.add.at(alike, (careers.firm_trait, firm_class), 1)
+        tally = np.bincount(firm_class), sums_by(firm_class, careers.entries), alike
         logs = np.log(np.maximum(np.arange(careers.firms + 2), 1))
-        table, blocks = _table(model), -(-classes // LANES)
-        rows, ahead = joint.reshape(-1, LANES), self._worker * (joint.shape[1] // LANES)
-        gain = 0.0
+        ahead, gain = self._jobs.worker * (joint.shape[1] // LANES), 0.0
+        step = _Step(_table(model), cells, logs, joint, ahead, state, lead, tally)
 
         def visit(turns: Integers, only_look: bool = True) -> float:
-            # A firm leaves its class while it is scored, so threads cannot share these.
-            counts = (
-                (size.copy(), spells.copy(), alike.copy()) if only_look else (size, spells, alike)
-            )
-            return _reclassify(
-                turns, self._first, self._worker, self._links, self._numbers, table, cells, types,
-                joint, rows, ahead, state, careers.entries, careers.firm_trait, *counts, logs,
-                new_block(types * blocks), new_block(blocks), new_block(blocks), np.empty(types),
-                lead, only_look,
-            )  # fmt: skip
+            # A firm leaves its class while it is scored, so threads cannot share the tally.
+            own = step._replace(tally=tuple(map(np.copy, tally))) if only_look else step
+            work = new_block((types + 2) * -(-classes // LANES))
+            return _reclassify(turns, self._jobs, own, work, only_look)
 
         threads.map(visit, self._in_calls(np.flatnonzero(lead < _SAFE_LEAD)))
         for turns in self._in_calls(self._by_size[lead[self._by_size] < -_LEAST_GAIN]):
@@ -107,14 +124,12 @@ def _table(model: Model) -> Floats:
 
 
 @helper
-def _add_piece(
-    i: int, fresh: bool, links: Integers, numbers: Floats, table: Floats, cells: int, classes: int,
-    state: Integers, terms: Floats,
-) -> None:  # fmt: skip
+def _add_piece(i: int, fresh: bool, jobs: _Jobs, step: _Step, classes: int, terms: Floats) -> None:
     """Add to `terms` what a piece gives the log likelihood of each type, at each class."""
+    links, numbers, table, state = jobs.links, jobs.numbers, step.table, step.state
     width, span = 2 * classes + 7, len(terms)
     own, before, after = links[i, 0] * width, links[i, 2], links[i, 3]
-    arrival = departure = cells * width
+    arrival = departure = step.cells * width
     if before == _FIRST_SEEN:
         arrival = own + 4
     elif before != _NO_MOVE:
@@ -132,14 +147,13 @@ def _add_piece(
 
 
 @kernel
-def _reclassify(
-    turns: Integers, first: Integers, worker: Integers, links: Integers, numbers: Floats,
-    table: Floats, cells: int, types: int, joint: Floats, joint_rows: Floats, ahead: Integers,
-    state: Integers, entries: Floats, trait: Integers, size: Integers, spells: Floats,
-    alike: Integers, logs: Floats, terms: Floats, score: Floats, product: Floats, rest: Floats,
-    lead: Floats, only_look: bool,
-) -> float:  # fmt: skip
-    classes, blocks, gain = len(size), len(score), 0.0
+def _reclassify(turns: Integers, jobs: _Jobs, step: _Step, work: Floats, only_look: bool) -> float:
+    first, entries, trait, worker, _, _ = jobs
+    _, _, logs, joint, ahead, state, lead, (size, spells, alike) = step
+    classes, blocks, gain = len(size), -(-len(size) // LANES), 0.0
+    score, product, terms = work[:blocks], work[blocks : 2 * blocks], work[2 * blocks :]
+    types, joint_rows = len(terms) // blocks, joint.reshape(-1, LANES)
+    rest = np.empty(types)
     for firm in turns:
         old = new = state[firm]
         if size[old] == 1:
@@ -156,7 +170,7 @@ def _reclassify(
             fresh, pending = True, 0
             for i in range(low, high):
                 look_ahead(joint_rows, ahead, i)
-                _add_piece(i, fresh, links, numbers, table, cells, classes, state, terms)
+                _add_piece(i, fresh, jobs, step, classes, terms)
                 fresh = i + 1 == high or worker[i + 1] != worker[i]
                 if not fresh:
                     continue

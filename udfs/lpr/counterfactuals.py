@@ -1,7 +1,6 @@
 """The experiments of Table 4: each sets a mobility parameter to its weighted mean, or to zero."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -40,7 +39,7 @@ def experiments(
         return rates
 
     def climbing(base: Ladder, **parts: Floats) -> Floats:
-        return changed(replace(base, **parts).moves())
+        return changed(base._replace(**parts).moves())
 
     yield "benchmark", model.rates
     common_finding = mean(finding, _TYPES, idle)

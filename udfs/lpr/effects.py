@@ -7,6 +7,7 @@ import numpy as np
 from ..decomposition import Row
 from ..jit import Floats, Integers
 from ..mixture.projection import Projection, project
+from .mobility import Ladder
 from .model import Model
 
 
@@ -68,13 +69,10 @@ def reordered(model: Model, types: Integers, classes: Integers) -> Model:
     def matches(values: Floats) -> Floats:
         return values[:, types][:, :, classes]
 
-    ladder = model.ladder and replace(
-        model.ladder,
-        job_value=matches(model.ladder.job_value),
-        offer_share=model.ladder.offer_share[:, classes],
-        offer_rate=model.ladder.offer_rate[:, types],
-        layoff_risk=matches(model.ladder.layoff_risk),
-    )
+    ladder = None
+    if model.ladder:
+        value, share, rate, risk = model.ladder
+        ladder = Ladder(matches(value), share[:, classes], rate[:, types], matches(risk))
     return Model(
         model.type_shares[:, types],
         model.initial[:, types][:, :, states],

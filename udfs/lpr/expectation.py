@@ -5,6 +5,7 @@ expected counts come back in a table of the same form.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,22 @@ _PIECES_PER_TASK, _MOST_TASKS = 40_000, 16
 _IMPOSSIBLE = -1e100
 # Each stage is done for this many workers before the next, so that their latencies overlap.
 _BATCH = 32
+
+
+class _Walk(NamedTuple):
+    """The careers in the order in which they are read, and their entries in the table.
+
+    By worker: the number, the first piece, and the entries of the traits and the first state.
+    By piece: its entry, that of the move that ends it, and `Careers.numbers`.
+    """
+
+    worker: Integers
+    first: Integers
+    trait: Integers
+    start: Integers
+    piece: Integers
+    move: Integers
+    numbers: Floats
 
 
 class Expectation:
@@ -50,25 +67,19 @@ class Expectation:
         state = careers.states(firm_class, classes)
         place = careers.cell.astype(np.int32) * (classes + 1) + state
         moved = moves + place * (classes + 1) + np.roll(state, -1)
-        self._move, place = (
-            np.where(careers.moves, moved, nothing)[self._pieces],
-            place[self._pieces],
-        )
-        self._start, self._piece = initial + place[self._first[:-1]], pieces + 4 * place
+        move, place = np.where(careers.moves, moved, nothing)[self._pieces], place[self._pieces]
+        entries = initial + place[self._first[:-1]], pieces + 4 * place, move
+        self._walk = _Walk(self._workers, self._first, self._trait, *entries, self._numbers)
         self._of_firms = firm_terms(careers, firm_class)
 
     def __call__(self, model: Model, keep: bool = False) -> tuple[float, Counts]:
         """The log likelihood and the expected counts."""
         table, blocks = self._table(model), self._blocks
+        joint = self._joint if keep else self._joint[:0]
 
         def task(index: int) -> tuple[float, Floats]:
-            sums = new_block(len(table))
-            level = _expect(
-                self._cuts[index], self._cuts[index + 1], self._first, self._trait, self._start,
-                self._piece, self._move, self._numbers, table, blocks, sums,
-                new_block(_BATCH * blocks), np.empty(_BATCH), self._joint, self._workers, keep,
-            )  # fmt: skip
-            return level, sums
+            sums, cuts = new_block(len(table)), self._cuts[index : index + 2]
+            return _expect(cuts, self._walk, table, sums, new_block(_BATCH * blocks), joint), sums
 
         tasks = len(self._cuts) - 1
         done = self._threads.map(task, range(tasks)) if tasks > 1 else [task(0)]
@@ -130,11 +141,11 @@ def firm_terms(careers: Careers, firm_class: Integers) -> float:
 
 @kernel
 def _expect(
-    low: int, high: int, first: Integers, trait: Integers, start: Integers, piece: Integers,
-    move: Integers, numbers: Floats, table: Floats, blocks: int, sums: Floats, work: Floats,
-    scalars: Floats, joint: Floats, joint_row: Integers, keep: bool,
-) -> float:  # fmt: skip
-    level = 0.0
+    cuts: Integers, walk: _Walk, table: Floats, sums: Floats, work: Floats, joint: Floats
+) -> float:
+    joint_row, first, trait, start, piece, move, numbers = walk
+    low, high, blocks, keep = cuts[0], cuts[1], len(work) // _BATCH, len(joint) > 0
+    level, scalars = 0.0, np.empty(_BATCH)
     for base in range(low, high, _BATCH):
         count, peaks, product = min(_BATCH, high - base), 0.0, 1.0
         for slot in range(count):

@@ -1,6 +1,6 @@
 """The parametric model of job-to-job moves (equations 11 and 12), and its MM updates."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,7 @@ from ..jit import Floats, kernel
 EDGE = 1e-15
 
 
-@dataclass(frozen=True)
-class Ladder:
+class Ladder(NamedTuple):
     """What decides the moves of the employed.
 
     job_value: (cells, types, classes), which adds up to 1 over classes.
@@ -45,23 +44,19 @@ class Ladder:
 
     def improved(self, counts: Floats, sweeps: int) -> "Ladder":
         """After MM updates, each of which makes `counts`, shaped like `rates`, more likely."""
-        parts = (self.job_value, self.offer_share, self.offer_rate, self.layoff_risk)
-        value, share, rate, risk = (part.copy() for part in parts)
-        work = np.empty((4, share.shape[1]))
-        _update(np.ascontiguousarray(counts), value, share, rate, risk, sweeps, work)
-        return Ladder(value, share, rate, risk)
+        ladder = Ladder._make(part.copy() for part in self)
+        _update(np.ascontiguousarray(counts), ladder, sweeps, np.empty((4, counts.shape[2])))
+        return ladder
 
 
 @kernel
-def _update(
-    counts: Floats, value: Floats, share: Floats, rate: Floats, risk: Floats, sweeps: int,
-    work: Floats,
-) -> None:  # fmt: skip
+def _update(counts: Floats, ladder: Ladder, sweeps: int, work: Floats) -> None:
     """Appendix D. A stayer had no offer, or refused one of some class.
 
     Splitting the stayers by those chances leaves frequencies for the rates and shares, and for job
     values a Bradley-Terry model, whose step is that of Hunter (2004).
     """
+    value, share, rate, risk = ladder
     cells, types, classes = value.shape
     wins, games, offers, inverse = work[0], work[1], work[2], work[3]
     for cell in range(cells):

@@ -3,7 +3,6 @@
 A *state* is a firm class, or non-employment, which comes last.
 """
 
-from dataclasses import dataclass
 from math import prod
 from typing import NamedTuple
 
@@ -18,8 +17,7 @@ LOWEST_SD = 0.02
 _TRACE = 1e-10
 
 
-@dataclass(frozen=True)
-class Counts:
+class Counts(NamedTuple):
     """Sums over workers, weighted by the posterior chance of each type.
 
     traits: (traits, types). initial: (cells, types, states).
@@ -33,8 +31,7 @@ class Counts:
     events: Floats
 
 
-@dataclass(frozen=True)
-class Model:
+class Model(NamedTuple):
     """type_shares, initial and rates are the chances of `Counts.traits`, `initial` and `events`.
 
     mean, sd: (cells, types, classes). ladder: None if transitions are free.
@@ -61,7 +58,7 @@ class Model:
         events = counts.events + _TRACE
         events[:, :, -1, -2] = 0
         rates = shares(events)
-        ladder = self.ladder and self.ladder.improved(events[:, :, :-1], sweeps)
+        ladder = self.ladder.improved(events[:, :, :-1], sweeps) if self.ladder else None
         if ladder:
             rates[:, :, :-1] = ladder.rates()
         initial = shares(counts.initial + _TRACE)

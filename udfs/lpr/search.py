@@ -90,10 +90,8 @@ class Search:
             top = climb(self.step, run.parameters, least, steps, threads.pause)
             model = self._shape.model(top.parameters)
             level, _ = self.expectation(model, keep=True)
-            joint, lead = (
-                self.expectation.joint,
-                np.zeros(careers.firms) if full else run.lead.copy(),
-            )
+            lead = np.zeros(careers.firms) if full else run.lead.copy()
+            joint = self.expectation.joint
             firm_class, gain = self._classification(model, joint, run.firm_class, lead, threads)
             moved, done = int((firm_class != run.firm_class).sum()), run.iterations + top.iterations
             lines = [(done, value, np.nan) for value in top.trace] + [(done, level + gain, moved)]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
+from numpy.random import Generator
 
 from ..akm.simulation import Economy
 from ..jit import Floats, Integers
@@ -24,9 +25,8 @@ class Spells:
 
 
 def true_model(
-    economy: Economy, types: int, classes: int, complementarity: float, steps: int,
-    rng: np.random.Generator,
-) -> Model:  # fmt: skip
+    economy: Economy, types: int, classes: int, complementarity: float, steps: int, rng: Generator
+) -> Model:
     """A model of one cell, whose periods are each cut into `steps`.
 
     Better types get more offers and fewer layoffs, and lean towards better classes. Each class
@@ -56,9 +56,7 @@ def true_model(
     return Model(np.full((1, types), 1 / types), initial[None], mean[None], sd[None], rates, ladder)
 
 
-def draw_spells(
-    model: Model, workers: int, firms: int, periods: int, rng: np.random.Generator
-) -> Spells:
+def draw_spells(model: Model, workers: int, firms: int, periods: int, rng: Generator) -> Spells:
     """Classes have equal numbers of firms, and a job is at any other firm of its class."""
     _, types, classes = model.mean.shape
     bounds = np.arange(classes + 1) * firms // classes
@@ -72,9 +70,8 @@ def draw_spells(
     while len(worker):
         last = np.minimum(first + rng.geometric(leaving[kind, state]), periods) - 1
         found.append((worker, kind, firm, state, first, last))
-        worker, kind, firm, state, last = (
-            part[last < periods - 1] for part in (worker, kind, firm, state, last)
-        )
+        on = last < periods - 1
+        worker, kind, firm, state, last = worker[on], kind[on], firm[on], state[on], last[on]
         new = _choose(exits.reshape(-1, classes + 1), kind * (classes + 1) + state, rng)
         shift = 1 + rng.integers(np.maximum(size[new] - 1, 1))
         place = np.where(
@@ -88,7 +85,7 @@ def draw_spells(
     return Spells(worker, kind, np.append(rng.permutation(firms), -1)[firm], state, first, last)
 
 
-def _choose(weights: Floats, row: Integers, rng: np.random.Generator) -> Integers:
+def _choose(weights: Floats, row: Integers, rng: Generator) -> Integers:
     """A column for each of the given rows, by its weight there."""
     count, width = weights.shape
     ladder = shares(weights + 1e-300).cumsum(axis=1) + np.arange(count)[:, None]
