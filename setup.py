@@ -1,14 +1,14 @@
-"""Builds the shell's DuckDB extension where that is possible. The rest is in pyproject.toml."""
+"""Finds the packages, and builds the shell's DuckDB extension where that is possible."""
 
 import platform
 import sys
 from pathlib import Path
 
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_ext import build_ext
 
-SOURCES = Path("twoway_sql/shell/extension")
+SOURCES = Path("twoway_sql/interfaces/shell/extension")
 SYSTEM = {"linux": "linux", "darwin": "osx"}.get(sys.platform)
 PROCESSOR = {"x86_64": "amd64", "aarch64": "arm64", "arm64": "arm64"}.get(platform.machine())
 
@@ -39,7 +39,7 @@ class BuildWheel(bdist_wheel):
 
 
 extension = Extension(
-    "twoway_sql.shell.twoway_shell",
+    "twoway_sql.interfaces.shell.twoway_shell",
     sources=sorted(map(str, SOURCES.glob("*.c"))),
     depends=sorted(map(str, SOURCES.glob("*.h"))),
     extra_compile_args=["-std=c11", "-fvisibility=hidden", "-pthread"],
@@ -47,7 +47,12 @@ extension = Extension(
     optional=True,
 )
 
+# sql/ and udfs/ install inside the package.
+inner = find_packages(include=["sql", "udfs", "udfs.*"])
+
 setup(
+    packages=find_packages(include=["twoway_sql*"]) + [f"twoway_sql.{name}" for name in inner],
+    package_dir={"twoway_sql": "twoway_sql", "twoway_sql.sql": "sql", "twoway_sql.udfs": "udfs"},
     ext_modules=[extension] if SYSTEM and PROCESSOR else [],
     cmdclass={"build_ext": BuildExtension, "bdist_wheel": BuildWheel},
 )

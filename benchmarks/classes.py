@@ -44,7 +44,7 @@ def compare_k_means() -> None:
     import duckdb
     import numpy as np
     from sklearn.cluster import KMeans
-    from twoway_sql.udfs.clustering.kmeans import Points
+    from twoway_sql.udfs.classes.kmeans import Points
     from twoway_sql.udfs.jit import Threads
 
     con = duckdb.connect()

@@ -97,11 +97,11 @@ def time_iteration(workers: int) -> list[float]:
     from twoway_sql.udfs.lpr.search import Search
 
     import twoway_sql as tw
-    from twoway_sql.backend import ConnectionBackend
+    from twoway_sql.engines.backend import ConnectionBackend
     from twoway_sql.inputs.sources import open_source
-    from twoway_sql.job import running
-    from twoway_sql.sample.lpr_careers import reduce_to_careers
-    from twoway_sql.sample.lpr_records import Stints, read_career_fields
+    from twoway_sql.jobs.job import running
+    from twoway_sql.models.lpr.careers import reduce_to_careers
+    from twoway_sql.models.lpr.records import Stints, read_career_fields
 
     def seconds(task) -> float:
         times = []

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from twoway_sql.declare import FUNCTIONS, Function
+from twoway_sql.declare.options import Option
+from twoway_sql.declare.run_options import RUN_OPTIONS
+from twoway_sql.interfaces.managing import Command
 from twoway_sql.macros.declarations import MACROS
-from twoway_sql.managing import Command
-from twoway_sql.options import Option
 from twoway_sql.results import catalog
 from twoway_sql.results.tables import Table
-from twoway_sql.run_options import RUN_OPTIONS
 
 PATH = Path(__file__).with_name("reference.md")
 SHARED = [FUNCTIONS["akm"].options[name] for name in ("worker", "firm", "period", "outcome")]

@@ -4,7 +4,7 @@ A step is the text after a line `-- name: main_job` in a file here, say `sample/
 is called `sample/rules.main_job`. In it,
 
     {{rows}}                            is a value given by the caller, and
-    {{> sample/rules.known id=worker}}  is another step, with `{{id}}` standing for `worker`.
+    {{> panel/rules.known id=worker}}  is another step, with `{{id}}` standing for `worker`.
 
 A value that is not `Sql` is written as a literal, so users' text stays text.
 """

@@ -9,7 +9,7 @@ from released.fits import FOLDER
 
 import twoway_sql as tw
 from twoway_sql.declare import FUNCTIONS
-from twoway_sql.managing import Command
+from twoway_sql.interfaces.managing import Command
 from twoway_sql.results.catalog import FORMAT_VERSION
 
 

@@ -3,27 +3,27 @@
 The names in `__all__` are the public interface. Submodules are not part of it.
 """
 
-from .connection import connect, install, load
 from .errors import TwowayError, TwowayWarning
-from .functions.akm import akm
-from .functions.ams import ams
-from .functions.blm import blm
-from .functions.blm_dynamic import blm_dynamic
-from .functions.blm_regression import blm_regression
-from .functions.classify import classify
-from .functions.compare import compare
-from .functions.cre import cre
-from .functions.describe import describe
-from .functions.event_study import event_study
-from .functions.grouped_akm import grouped_akm
-from .functions.lpr import lpr
-from .functions.mobility_bias import mobility_bias
-from .functions.mobility_tests import mobility_tests
-from .functions.simulate import simulate
-from .managing import drop, fits
+from .interfaces.connection import connect, install, load
+from .interfaces.managing import drop, fits
+from .interfaces.reading import read
+from .models.akm.function import akm
+from .models.ams.function import ams
+from .models.blm.dynamic import blm_dynamic
+from .models.blm.regression import blm_regression
+from .models.blm.static import blm
+from .models.classes.classify import classify
+from .models.classes.cre import cre
+from .models.classes.grouped_akm import grouped_akm
+from .models.lpr.function import lpr
+from .models.mobility_tests.function import mobility_tests
+from .models.simulate.function import simulate
+from .models.studies.compare import compare
+from .models.studies.describe import describe
+from .models.studies.event_study import event_study
+from .models.studies.mobility_bias import mobility_bias
 from .publishing.publish import publish
 from .publishing.report import report
-from .reading import read
 from .results.fit import Fit
 from .version import __version__
 

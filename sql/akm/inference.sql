@@ -2,7 +2,7 @@
 -- By now `records` holds the sample alone.
 
 -- name: unit_rows
--- In the order of sample/network.units.
+-- In the order of panel/network.units.
 SELECT CAST(count(*) AS INTEGER) AS rows
 FROM {{records}} JOIN {{movers}} USING (worker) JOIN {{firms}} USING (firm)
 GROUP BY mover_number, firm_number {{unit_key}}

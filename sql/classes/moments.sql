@@ -57,7 +57,7 @@ FROM (
         ELSE min(given)
     END AS label
     FROM {{records}}
-    WHERE {{> sample/rules.known id=given}}
+    WHERE {{> panel/rules.known id=given}}
     GROUP BY firm
 )
 JOIN {{firms}} USING (firm);

@@ -2,8 +2,8 @@
 
 -- name: cleaned
 SELECT * REPLACE (
-    CASE WHEN {{> sample/rules.known id=firm}} THEN firm END AS firm,
-    CASE WHEN {{> sample/rules.known id=firm}} AND isfinite(outcome) THEN outcome END AS outcome
+    CASE WHEN {{> panel/rules.known id=firm}} THEN firm END AS firm,
+    CASE WHEN {{> panel/rules.known id=firm}} AND isfinite(outcome) THEN outcome END AS outcome
 )
 FROM (SELECT {{columns}} FROM {{relation}})
 ORDER BY worker;
@@ -34,7 +34,7 @@ WHERE rowid IN (
 -- name: may_repeat_period
 SELECT worker FROM {{records}} JOIN {{period_bits}} USING (period)
 GROUP BY worker
-HAVING {{> sample/rules.may_repeat}};
+HAVING {{> panel/rules.may_repeat}};
 
 -- name: repeats_spell
 SELECT worker FROM {{records}} GROUP BY worker, {{key}} HAVING count(*) > 1;

@@ -2,7 +2,7 @@
 
 -- name: day_of_date
 CASE
-    WHEN {{> sample/rules.known}} AND CAST({{id}} AS DATE) < DATE '9000-01-01'
+    WHEN {{> panel/rules.known}} AND CAST({{id}} AS DATE) < DATE '9000-01-01'
         THEN CAST({{id}} AS DATE) - DATE '1970-01-01'
 END;
 

@@ -18,24 +18,24 @@ SELECT * FROM (
         {{carried}} AS __twoway_row
     FROM {{data}} AS __twoway_input
 ) AS __twoway_named(worker, firm, period, outcome, carried)
-WHERE {{> sample/rules.known id=worker}}
-    AND {{> sample/rules.known id=firm}}
-    AND {{> sample/rules.known id=period}}
-    AND {{> sample/rules.finite value=outcome}};
+WHERE {{> panel/rules.known id=worker}}
+    AND {{> panel/rules.known id=firm}}
+    AND {{> panel/rules.known id=period}}
+    AND {{> panel/rules.finite value=outcome}};
 
 -- name: main_jobs
-SELECT * FROM {{rows}} QUALIFY {{> sample/rules.job_rank tie_breaks=,carried}} = 1;
+SELECT * FROM {{rows}} QUALIFY {{> panel/rules.job_rank tie_breaks=,carried}} = 1;
 
 -- name: panel
 SELECT worker, firm, period, outcome
 FROM ({{> macros/careers.usable carried=NULL}})
-QUALIFY {{> sample/rules.job_rank tie_breaks=}} = 1;
+QUALIFY {{> panel/rules.job_rank tie_breaks=}} = 1;
 
 -- name: spell_tables
 -- Defines __twoway_spells. Most workers have one firm and no period twice, and are one spell
 -- unless a gap ends it. One GROUP BY settles them, and only the others are sorted.
 __twoway_rows AS NOT MATERIALIZED ({{> macros/careers.usable carried=NULL}}),
-__twoway_calendar AS MATERIALIZED ({{> sample/calendar.positions records=__twoway_rows}}),
+__twoway_calendar AS MATERIALIZED ({{> panel/calendar.positions records=__twoway_rows}}),
 __twoway_careers AS MATERIALIZED (
     SELECT
         worker,
@@ -44,11 +44,11 @@ __twoway_careers AS MATERIALIZED (
         max(position) AS last_position,
         count(*) AS periods,
         avg(outcome) AS outcome,
-        {{> sample/rules.may_repeat}} AS may_repeat,
+        {{> panel/rules.may_repeat}} AS may_repeat,
         min(firm) = max(firm) AND NOT may_repeat
             AND NOT ({{gap_ends_spell}} AND max(position) - min(position) >= count(*)) AS one_spell
     FROM __twoway_rows
-    JOIN (SELECT *, {{> sample/rules.period_bit}} AS bit FROM __twoway_calendar) USING (period)
+    JOIN (SELECT *, {{> panel/rules.period_bit}} AS bit FROM __twoway_calendar) USING (period)
     GROUP BY worker
 ),
 __twoway_others AS MATERIALIZED (
@@ -63,10 +63,10 @@ __twoway_main_jobs AS (
     ({{> macros/careers.main_jobs rows=__twoway_repeaters}})
 ),
 __twoway_numbered AS (
-    SELECT *, {{> sample/rules.run_number starts=new_spell}} AS spell
+    SELECT *, {{> panel/rules.run_number starts=new_spell}} AS spell
     FROM (
         SELECT *, moved OR ({{gap_ends_spell}} AND after_gap) AS new_spell
-        FROM ({{> sample/rules.changes records=__twoway_main_jobs calendar=__twoway_calendar}})
+        FROM ({{> panel/rules.changes records=__twoway_main_jobs calendar=__twoway_calendar}})
     )
 ),
 __twoway_spells AS (

@@ -7,16 +7,16 @@ __twoway_rows AS (
         SELECT {{worker}}, {{firm}}, {{period}}, {{earnings}}, {{keep}}
         FROM {{data}}
     ) AS __twoway_named(worker, firm, period, earnings, kept)
-    WHERE {{> sample/rules.known id=worker}}
-        AND {{> sample/rules.known id=firm}}
-        AND {{> sample/rules.known id=period}}
+    WHERE {{> panel/rules.known id=worker}}
+        AND {{> panel/rules.known id=firm}}
+        AND {{> panel/rules.known id=period}}
 ),
 __twoway_days AS (
     SELECT period, coalesce(first_day, error(concat(
         'twoway_sql: The period ''', period, ''' is not a quarter or a month. Give dates, 2019Q3 ',
         'or 2019-08, or an expression such as period := ''10 * year + quarter''.'
     ))) AS first_day
-    FROM ({{> sample/calendar.dates records=__twoway_rows}})
+    FROM ({{> panel/calendar.dates records=__twoway_rows}})
 ),
 __twoway_quarters AS (
     SELECT worker, firm, first_day, kept, CASE WHEN isfinite(earnings) THEN earnings END AS earnings
@@ -87,7 +87,7 @@ __twoway_base AS (
         error(concat('twoway_sql: The table of prices has no row for the base period ', {{base}}, '.'))
     ) AS __twoway_base_price
     FROM __twoway_prices
-    JOIN ({{> sample/calendar.dates records=__twoway_price_rows}}) ON period = __twoway_period
+    JOIN ({{> panel/calendar.dates records=__twoway_price_rows}}) ON period = __twoway_period
     WHERE {{base}} IS NULL OR CAST(__twoway_period AS VARCHAR) = {{base}}
 )
 SELECT __twoway_input.* EXCLUDE (__twoway_key) REPLACE (
@@ -126,8 +126,8 @@ FROM {{data}} AS __twoway_input, __twoway_bounds;
 -- Being flat at one age, the cubic has no linear term. A row with a missing value gets NULL.
 WITH __twoway_rows AS (
     SELECT *, age * age AS square, age * age * age AS cube,
-        {{> sample/rules.known id=period}} AND {{> sample/rules.finite value=outcome}}
-            AND {{> sample/rules.finite value=age}} AS usable
+        {{> panel/rules.known id=period}} AND {{> panel/rules.finite value=outcome}}
+            AND {{> panel/rules.finite value=age}} AS usable
     FROM (
         SELECT
             {{period}}, CAST({{outcome}} AS DOUBLE), (CAST({{age}} AS DOUBLE) - {{flat_at}}) / 10,

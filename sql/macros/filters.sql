@@ -13,7 +13,7 @@ WITH __twoway_sizes AS (
     FROM (
         SELECT firm, count(DISTINCT worker) AS workers
         FROM (SELECT {{worker}}, {{firm}}, {{period}} FROM {{data}}) AS __twoway_named(worker, firm, period)
-        WHERE {{> sample/rules.known id=worker}} AND {{> sample/rules.known id=firm}}
+        WHERE {{> panel/rules.known id=worker}} AND {{> panel/rules.known id=firm}}
         GROUP BY firm, period
     )
     GROUP BY firm
@@ -24,10 +24,10 @@ SELECT * FROM {{data}} WHERE {{firm}} IN (SELECT __twoway_firm FROM __twoway_siz
 -- name: strict_movers
 -- A run is unbroken: a gap ends it. A strict move joins two long runs with no gap between them.
 WITH __twoway_rows AS ({{> macros/careers.usable carried=__twoway_input}}),
-__twoway_calendar AS ({{> sample/calendar.positions records=__twoway_rows}}),
+__twoway_calendar AS ({{> panel/calendar.positions records=__twoway_rows}}),
 __twoway_main_jobs AS ({{> macros/careers.main_jobs rows=__twoway_rows}}),
-__twoway_numbered AS ({{> sample/rules.unbroken_runs records=__twoway_main_jobs calendar=__twoway_calendar}}),
-__twoway_runs AS ({{> sample/rules.run_ends rows=__twoway_numbered}}),
+__twoway_numbered AS ({{> panel/rules.unbroken_runs records=__twoway_main_jobs calendar=__twoway_calendar}}),
+__twoway_runs AS ({{> panel/rules.run_ends rows=__twoway_numbered}}),
 __twoway_kept AS (
     SELECT
         worker, run, first_position, last_position,

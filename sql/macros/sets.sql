@@ -51,10 +51,10 @@ __twoway_records(record, worker, firm, period, outcome, dated) AS MATERIALIZED (
         number,
         dated
     FROM __twoway_values
-    WHERE {{> sample/rules.known id=worker}}
-        AND {{> sample/rules.known id=firm}}
-        AND (NOT dated OR {{> sample/rules.known id=period}})
-        AND {{> sample/rules.finite value=number}}
+    WHERE {{> panel/rules.known id=worker}}
+        AND {{> panel/rules.known id=firm}}
+        AND (NOT dated OR {{> panel/rules.known id=period}})
+        AND {{> panel/rules.finite value=number}}
 );
 
 -- name: careers
@@ -62,13 +62,13 @@ __twoway_records(record, worker, firm, period, outcome, dated) AS MATERIALIZED (
 -- firms. Only workers who may have a period twice go through the window that finds main jobs.
 {{> macros/sets.records}},
 __twoway_period_bits AS (
-    SELECT period, {{> sample/rules.period_bit}} AS bit
+    SELECT period, {{> panel/rules.period_bit}} AS bit
     FROM (SELECT DISTINCT period FROM __twoway_records WHERE dated)
 ),
 __twoway_raw_careers AS MATERIALIZED (
     SELECT
         worker, min(firm) AS home, min(firm) <> max(firm) AS moves, count(*) AS rows,
-        coalesce({{> sample/rules.may_repeat}}, false) AS may_repeat
+        coalesce({{> panel/rules.may_repeat}}, false) AS may_repeat
     FROM __twoway_records LEFT JOIN __twoway_period_bits USING (period)
     GROUP BY worker
 ),
@@ -76,7 +76,7 @@ __twoway_main_jobs AS MATERIALIZED (
     SELECT record, worker, firm
     FROM __twoway_records
     WHERE worker IN (SELECT worker FROM __twoway_raw_careers WHERE may_repeat)
-    QUALIFY {{> sample/rules.job_rank tie_breaks=,record}} = 1
+    QUALIFY {{> panel/rules.job_rank tie_breaks=,record}} = 1
 ),
 __twoway_careers AS NOT MATERIALIZED (
     SELECT worker, home, moves, rows, may_repeat FROM __twoway_raw_careers WHERE NOT may_repeat

@@ -3,7 +3,7 @@
 import re
 
 from ..errors import TwowayError, suggest
-from ..job import Job
+from ..jobs.job import Job
 from ..sql import Sql, aliased, identifier
 from .sources import Source
 

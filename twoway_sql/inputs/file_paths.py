@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import IO, NamedTuple
 
 from ..errors import TwowayError, listing, suggest
-from ..job import Job
+from ..jobs.job import Job
 
 COMPRESSIONS = {
     "gz": b"\x1f\x8b",

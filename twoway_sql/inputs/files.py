@@ -3,7 +3,7 @@
 import re
 
 from ..errors import TwowayError
-from ..job import Job
+from ..jobs.job import Job
 from .file_notes import FileRelation
 from .file_paths import COMPRESSIONS, File, find_files, unpack
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from ..errors import TwowayError
-from ..job import Job
+from ..jobs.job import Job
 from ..sql import Sql, aliased, identifier, joined, literal
 from .file_notes import FileNotes, FileRelation
 from .file_paths import File

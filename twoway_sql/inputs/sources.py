@@ -7,12 +7,12 @@ from typing import Any
 
 import duckdb
 
+from ..engines.addresses import is_url
 from ..errors import TwowayError, suggest
-from ..job import Job
+from ..jobs.job import Job
 from ..results.fit import Fit
 from ..results.store import fold
 from ..sql import Sql, identifier
-from ..warehouses.addresses import is_url
 from .file_notes import FileNotes
 from .files import EXTENSIONS, open_file
 from .frames import ambiguous_names, prepare
@@ -39,7 +39,7 @@ def open_source(job: Job, data: Any) -> Source:
     if is_url(data):
         raise TwowayError("data is a URL. Give that as source, and as data the name of a table.")
     if job.warehouse:
-        from ..warehouses.tables import open_table
+        from .warehouse import open_table
 
         return open_table(job, job.warehouse, data)
     notes = FileNotes()

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pyreadstat
 
 from ..errors import TwowayError
-from ..job import Job
+from ..jobs.job import Job
 from ..sql import Sql, aliased, identifier, joined
 from .file_notes import FileRelation
 from .file_paths import File, scratch_path

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from ..errors import TwowayError
-from ..job import Job
+from ..jobs.job import Job
 from .file_paths import BLOCK, File, scratch_path
 
 _MARKS = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from ..errors import TwowayError
-from ..job import Job
+from ..jobs.job import Job
 from ..sql import Sql, identifier, joined, literal
 from .file_paths import File, scratch_path
 from .text_encoding import as_utf8, blocks

@@ -4,7 +4,7 @@ from functools import partial, reduce
 from operator import or_
 
 from ..errors import TwowayError, listing
-from ..job import Job
+from ..jobs.job import Job
 from ..sql import Sql, aliased, identifier, joined
 from .file_notes import HIDDEN, FileNotes, FileRelation
 from .text_shapes import MISSING, NOT_NUMBERS, PATTERNS, RULES, SPACERS, SPACES, Shape, shape_of

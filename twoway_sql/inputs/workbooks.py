@@ -5,7 +5,7 @@ from datetime import datetime, time
 from typing import Any
 
 from ..errors import TwowayError, listing
-from ..job import Job
+from ..jobs.job import Job
 from .file_paths import File, scratch_path
 from .text_shapes import Shape, shape_of
 from .text_tables import TextTable, open_text

@@ -8,8 +8,8 @@ column `worker`, and a stored macro is plain text that any DuckDB version can ke
 import re
 from functools import cache
 
+from ..engines.gateway import Gateway
 from ..errors import TwowayError
-from ..gateway import Gateway
 from ..sql import Sql, identifier, joined, literal, render
 from .declarations import MACROS, Macro, Parameter
 

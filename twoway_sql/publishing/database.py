@@ -7,9 +7,9 @@ from typing import Any
 
 import duckdb
 
-from ..backend import ConnectionBackend
+from ..engines.backend import ConnectionBackend
+from ..engines.gateway import Gateway
 from ..errors import TwowayError
-from ..gateway import Gateway
 from ..results import catalog
 from ..results.store import SCHEMA, Schema, fold
 from ..results.tables import DECOMPOSITION, Column, Table

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..declare import FUNCTIONS
-from ..gateway import Gateway
+from ..engines.gateway import Gateway
 from ..results.store import Stored
 from ..results.tables import Cells, Table
 from ..sql import Sql, aliased, identifier, joined

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from ..gateway import Gateway
+from ..engines.gateway import Gateway
 from ..results.markup import FORMULA_START, PLAIN_NUMBER
 from ..results.store import Schema
 from ..sql import Sql, aliased, identifier, joined

@@ -8,11 +8,11 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from ..figures.canvas import canvas, plot
-from ..figures.decomposition import compare
-from ..figures.registry import drawings
-from ..gateway import Gateway
+from ..engines.gateway import Gateway
 from ..results import markup
+from ..results.figures.canvas import canvas, plot
+from ..results.figures.decomposition import compare
+from ..results.figures.drawing import drawings
 from ..results.snapshot import Snapshot
 from ..results.summary import number
 from ..version import __version__

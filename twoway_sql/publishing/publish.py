@@ -8,13 +8,13 @@ from tempfile import TemporaryDirectory
 from typing import Any, Literal
 from uuid import uuid4
 
+from ..declare.options import Help, Option
+from ..engines.addresses import is_url
+from ..engines.gateway import Gateway
 from ..errors import TwowayError
-from ..gateway import Gateway
-from ..options import Help, Option
 from ..results import catalog
 from ..results.store import Schema, Store
 from ..sql import identifier
-from ..warehouses.addresses import is_url
 from . import database, folder
 from .database import PUBLICATION
 from .disclosure import Review

@@ -6,13 +6,13 @@ from contextlib import contextmanager
 
 import duckdb
 
-from ..backend import ConnectionBackend
-from ..database import open_database
+from ..declare.options import Help, Option
+from ..engines.addresses import refuse_url
+from ..engines.backend import ConnectionBackend
+from ..engines.database import open_database
+from ..engines.gateway import Gateway
 from ..errors import TwowayError
-from ..gateway import Gateway
-from ..options import Help, Option
 from ..results.store import Store, fold
-from ..warehouses.addresses import refuse_url
 
 Database = str | os.PathLike[str] | duckdb.DuckDBPyConnection
 

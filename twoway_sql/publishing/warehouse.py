@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 from sqlglot import exp
 
+from ..engines.addresses import is_url
+from ..engines.warehouses.engine import Engine, open_engine, shared_type
+from ..engines.warehouses.postgres import Postgres
+from ..engines.warehouses.spark import Spark
 from ..errors import EngineError, TwowayError
 from ..results.store import Schema, fold
 from ..sql import Sql, aliased, identifier, joined, render
-from ..warehouses.addresses import is_url
-from ..warehouses.engine import Engine, open_engine, shared_type
-from ..warehouses.postgres import Postgres
-from ..warehouses.spark import Spark
 
 
 class Copy(NamedTuple):

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, overload
 
 import duckdb
 
-from ..backend import ConnectionBackend
+from ..engines.backend import ConnectionBackend
+from ..engines.gateway import Gateway
 from ..errors import TwowayError, suggest
-from ..gateway import Gateway
 from . import markup
 from .snapshot import Snapshot
 from .store import Store
@@ -79,7 +79,7 @@ class Fit:
         """
         if not self._is_current():
             raise self._gone("figures")
-        from ..figures.canvas import plot
+        from .figures.canvas import plot
 
         return plot(self._gateway, self._stored, figure, subsample)
 

@@ -9,8 +9,8 @@ from datetime import datetime, timezone
 from typing import Any
 from uuid import uuid4
 
+from ..engines.gateway import Gateway
 from ..errors import TwowayError, suggest
-from ..gateway import Gateway
 from ..sql import Sql, identifier, joined
 from ..version import __version__
 from . import catalog

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..jit import Floats
-from .design import Movers, Stayers
+from ..panel.design import Movers, Stayers
 from .effects import Effects, inner
 from .exposures import Exposures
 from .passes import Slopes

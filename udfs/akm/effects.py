@@ -7,7 +7,7 @@ import numpy as np
 from ..jit import Floats
 from ..lanes import new_block
 from ..linalg.laplacian import LaplacianSolver
-from .design import Movers, Stayers
+from ..panel.design import Movers, Stayers
 
 TOLERANCE = 1e-10
 

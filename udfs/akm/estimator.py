@@ -11,8 +11,8 @@ from ..decomposition import Components
 from ..jit import Floats, NumericalError, Threads
 from ..lanes import LANES
 from ..linalg.laplacian import LaplacianSolver
+from ..panel.design import Movers, Stayers
 from .corrections import Conventions, Corrector
-from .design import Movers, Stayers
 from .effects import Effects, firm_sizes, fit_effects
 from .exposures import ExposureEstimator, Exposures
 

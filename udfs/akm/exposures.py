@@ -29,8 +29,8 @@ from ..draws import normal_table, stream_key
 from ..jit import Floats, Threads
 from ..lanes import LANES, new_block
 from ..linalg.laplacian import LaplacianSolver
+from ..panel.design import Movers
 from . import passes
-from .design import Movers
 from .passes import Draws, Task
 
 # One less a leverage can be as small as one over the number of firms, and must keep its digits.

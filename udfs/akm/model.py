@@ -8,7 +8,7 @@ import numpy as np
 from ..jit import Floats, Integers, Threads, sums_by
 from ..lanes import LANES, new_block
 from ..linalg.laplacian import LaplacianSolver
-from .design import Movers
+from ..panel.design import Movers
 from .effects import TOLERANCE
 from .estimator import Accuracy, AkmFit, draw_tolerance
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..jit import Floats, Integers, sums_by
 from ..linalg.laplacian import LaplacianSolver
 from ..linalg.spectrum import ScaledInverse
-from .design import Movers
+from ..panel.design import Movers
 
 # Up to this many firms, the algebraic connectivity adds nothing noticeable to a fit.
 QUICK_FIRMS = 2_000

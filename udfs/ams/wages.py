@@ -4,10 +4,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..akm.controls import Rows, fit_controls
-from ..akm.design import Movers, Stayers, firm_solver
 from ..akm.effects import firm_sizes, fit_effects
 from ..jit import Floats, Integers, Threads, sums_by
+from ..panel.controls import Rows, fit_controls
+from ..panel.design import Movers, Stayers, firm_solver
 from .careers import FIRM, ROWS, WORKER, Careers
 
 # The columns of `Wages.scatter`. The controls come last.

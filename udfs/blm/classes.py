@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..clustering.kmeans import Points
+from ..classes.kmeans import Points
 from ..jit import Floats, Integers, Threads, sums_by
 from .model import NotIdentified, Parameters, Workers
 from .scores import Moves, Sizes, draw_classes, score_workers, scored

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..clustering.kmeans import Points
+from ..classes.kmeans import Points
 from ..jit import Floats, Integers, Threads, sums_by
 from .careers import Careers
 from .mobility import Ladder

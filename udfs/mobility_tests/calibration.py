@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..akm.design import Movers
 from ..akm.effects import TOLERANCE
 from ..jit import Floats, Integers, Threads, sums_by
 from ..lanes import LANES
+from ..panel.design import Movers
 from .projection import Fitted, Projection
 from .signs import Flipper
 from .statistics import Statistic, bin_of, cut_points, match_effects, productive_workforce

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..akm.design import Movers, firm_solver
 from ..jit import Floats, Integers, kernel
 from ..lanes import LANES, load, new_block, store, zeros
+from ..panel.design import Movers, firm_solver
 
 # Errors this small, relative to the noise that is solved for, move almost nothing to another bin.
 ROUGH = 1e-4

@@ -6,9 +6,9 @@ the long lower tail of earnings, so the odds lean until the residuals are as ske
 
 import numpy as np
 
-from ..akm.design import Movers
 from ..jit import Floats
 from ..lanes import LANES
+from ..panel.design import Movers
 from .variances import ErrorModel
 
 _STEPS = 6

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..akm.design import Movers
 from ..jit import Floats
 from ..lanes import LANES, new_block
+from ..panel.design import Movers
 from .projection import Projection
 
 MAX_ITERATIONS = 50

@@ -1,0 +1,156 @@
+-- The group moments of the random-effects model. `classes` gives each firm's `class_number`.
+
+-- name: classed_moves
+SELECT move.*, origin.class_number AS origin, destination.class_number AS destination
+FROM {{moves}} AS move
+JOIN {{classes}} AS origin ON origin.firm_number = from_firm
+JOIN {{classes}} AS destination ON destination.firm_number = to_firm;
+
+-- name: cells
+SELECT
+    origin,
+    destination,
+    CAST(count(*) AS DOUBLE) AS moves,
+    avg(from_outcome) AS before,
+    avg(to_outcome) AS after,
+    avg((to_outcome - from_outcome) * (to_outcome - from_outcome)) AS squared_change,
+    CAST(sum(CASE WHEN {{by_event}} THEN 0.5 ELSE from_rows END) AS DOUBLE) AS weight_before,
+    CAST(sum(CASE WHEN {{by_event}} THEN 0.5 ELSE to_rows END) AS DOUBLE) AS weight_after
+FROM ({{> classes/cre.classed_moves}})
+GROUP BY ALL
+ORDER BY origin, destination;
+
+-- name: stayers
+-- Each stayer counts once, with their mean outcome.
+SELECT
+    firm_number, count(*) AS workers, sum(total / rows) AS total, sum(rows) AS rows,
+    sum(total * total / rows / rows) AS squares
+FROM {{careers}} JOIN {{firms}} USING (firm)
+WHERE NOT mover AND rows >= {{fewest_rows}}
+GROUP BY firm_number;
+
+-- name: stayer_sums
+SELECT
+    CAST(coalesce(sum(workers), 0) AS DOUBLE) AS workers,
+    coalesce(sum(total), 0) AS total,
+    CAST(coalesce(sum(rows), 0) AS DOUBLE) AS rows
+FROM {{classes}} LEFT JOIN {{stayers}} USING (firm_number)
+GROUP BY class_number
+ORDER BY class_number;
+
+-- name: person_year_variance
+SELECT avg({{net}} * {{net}}) - avg({{net}}) ** 2 FROM {{records}};
+
+-- name: event_variance
+SELECT sum(squares) / sum(events) - (sum(total) / sum(events)) ** 2
+FROM (
+    SELECT workers AS events, total, squares FROM {{stayers}}
+    UNION ALL
+    SELECT 1, (from_outcome + to_outcome) / 2, (from_outcome ** 2 + to_outcome ** 2) / 2 FROM {{moves}}
+);
+
+-- name: pair_terms
+-- Over all ordered pairs of a group's rows, a product of two sums is the sum of the products.
+{{sign}} * sum(n) * sum(n) AS pairs,
+{{sign}} * sum(change) * sum(change) AS changes,
+{{sign}} * sum(change) * sum(level) AS change_and_level;
+
+-- name: pairs
+-- The fields of udfs.cre.components.Pairs. Each move is seen from both its firms. The pairs that
+-- count share that firm and the direction, but neither the worker nor what is at the other end:
+-- the class if `by_class`, and otherwise the firm. They are all pairs, less those that share the
+-- other end, less those that share the worker, plus those that share both. Only a worker who
+-- came back to a firm can leave or join it twice; for the others the last two cancel. With
+-- `by_moves`, the pairs of one firm and direction weigh as much together as its moves do.
+WITH residuals AS (
+    SELECT
+        mover_number, returned, from_firm, to_firm, origin, destination,
+        from_outcome - mean_before AS before, to_outcome - mean_after AS after
+    FROM ({{> classes/cre.classed_moves}}) JOIN {{cell_means}} USING (origin, destination)
+    WHERE NOT {{by_class}} OR origin <> destination
+),
+ends AS NOT MATERIALIZED (
+    SELECT
+        mover_number, returned, from_firm AS firm_number, false AS joins, 1.0::DOUBLE AS n,
+        CASE WHEN {{by_class}} THEN destination ELSE to_firm END AS other,
+        before - after AS change, after AS level
+    FROM residuals
+    UNION ALL
+    SELECT
+        mover_number, returned, to_firm, true, 1.0::DOUBLE,
+        CASE WHEN {{by_class}} THEN origin ELSE from_firm END, after - before, before
+    FROM residuals
+),
+by_other AS (
+    SELECT firm_number, joins, sum(n) AS n, sum(change) AS change, sum(level) AS level
+    FROM ends
+    GROUP BY firm_number, joins, other
+),
+by_side AS MATERIALIZED (
+    SELECT
+        firm_number, joins, sum(n) AS moves, sum(change) AS total_change,
+        sum(n) * sum(n) - sum(n * n) AS pairs,
+        sum(change) * sum(change) - sum(change * change) AS changes,
+        sum(change) * sum(level) - sum(change * level) AS change_and_level
+    FROM by_other
+    GROUP BY firm_number, joins
+),
+returns AS MATERIALIZED (SELECT * FROM ends WHERE returned),
+mover_pairs AS (
+    SELECT
+        firm_number, sum(pairs) AS pairs, sum(changes) AS changes,
+        sum(change_and_level) AS change_and_level,
+        CASE WHEN {{by_moves}} THEN sum(moves) / sum(pairs) ELSE 1 END AS weight
+    FROM (
+        SELECT firm_number, joins, moves, pairs, changes, change_and_level FROM by_side
+        UNION ALL
+        SELECT firm_number, joins, 0, {{> classes/cre.pair_terms sign=-1}}
+        FROM returns GROUP BY firm_number, joins, mover_number
+        UNION ALL
+        SELECT firm_number, joins, 0, {{> classes/cre.pair_terms sign=1}}
+        FROM returns GROUP BY firm_number, joins, mover_number, other
+    )
+    GROUP BY firm_number, joins
+    HAVING sum(pairs) > 0
+),
+of_movers AS (
+    SELECT
+        class_number, sum(weight * pairs) AS movers, sum(weight * changes) AS changes,
+        sum(weight * change_and_level) AS change_and_level
+    FROM mover_pairs JOIN {{classes}} USING (firm_number)
+    GROUP BY class_number
+),
+of_stayers AS (
+    SELECT
+        class_number, sum(weight * workers * moves) AS stayers,
+        sum(weight * (total - workers * stayer_mean) * total_change) AS stayer_and_change
+    FROM by_side
+    JOIN (SELECT *, CASE WHEN {{by_moves}} THEN 1 / workers ELSE 1 END AS weight FROM {{stayers}})
+        USING (firm_number)
+    JOIN {{classes}} USING (firm_number)
+    JOIN {{class_means}} USING (class_number)
+    GROUP BY class_number
+)
+SELECT
+    coalesce(movers, 0) AS movers, coalesce(changes, 0) AS changes,
+    coalesce(change_and_level, 0) AS change_and_level, coalesce(stayers, 0) AS stayers,
+    coalesce(stayer_and_change, 0) AS stayer_and_change
+FROM {{class_means}} LEFT JOIN of_movers USING (class_number) LEFT JOIN of_stayers USING (class_number)
+ORDER BY class_number;
+
+-- name: changes
+SELECT from_firm AS origin, to_firm AS destination, to_outcome - from_outcome AS change
+FROM {{moves}}
+ORDER BY ALL;
+
+-- name: firm_sizes
+SELECT CAST(sum(CASE WHEN {{by_event}} THEN events ELSE rows END) AS DOUBLE) AS size
+FROM (
+    SELECT firm_number, workers AS events, rows FROM {{stayers}}
+    UNION ALL
+    SELECT from_firm, 0.5, from_rows FROM {{moves}}
+    UNION ALL
+    SELECT to_firm, 0.5, to_rows FROM {{moves}}
+)
+GROUP BY firm_number
+ORDER BY firm_number;

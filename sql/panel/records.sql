@@ -1,0 +1,129 @@
+-- Reading the records once, and applying the rules to that copy.
+
+-- name: load
+-- With each worker's rows together, every later step that groups or joins by worker is quicker
+-- by more than the sort costs. No result depends on the order.
+SELECT * FROM (SELECT {{columns}} FROM {{relation}}) ORDER BY 1;
+
+-- name: census
+SELECT
+    (SELECT count(*) FROM {{records}}),
+    count(*),
+    avg(outcome),
+    min(outcome),
+    max(outcome)
+FROM {{records}}
+WHERE {{usable}};
+
+-- name: extremes
+SELECT min({{value}}), max({{value}}), count(*) FILTER ({{value}} < 0) FROM {{records}} WHERE {{usable}};
+
+-- name: failures
+SELECT {{counts}} FROM {{records}};
+
+-- name: drop_unusable
+DELETE FROM {{records}} WHERE NOT ({{usable}});
+
+-- name: quick_counts
+SELECT
+    sum(rows), count(worker), (SELECT count(DISTINCT firm) FROM {{records}}),
+    count(worker) FILTER (mover)
+FROM (
+    SELECT worker, count(*) AS rows, min(firm) <> max(firm) AS mover
+    FROM {{records}}
+    GROUP BY worker
+);
+
+-- name: period_bits
+SELECT period, {{> panel/rules.period_bit}} AS bit
+FROM (SELECT DISTINCT period FROM {{records}});
+
+-- name: careers
+-- One row for each worker, which is all that is needed of a stayer.
+SELECT
+    worker,
+    min(firm) AS firm,
+    min(firm) <> max(firm) AS mover,
+    count(*) AS rows,
+    {{total_weight}} AS weight,
+    {{squared_weights}} AS squared_weights,
+    sum({{weight}} * {{net}}) AS total,
+    sum({{weight}} * {{net}} * {{net}}) AS squares,
+    {{repeats}} AS may_repeat
+FROM {{records}} {{join_bits}}
+GROUP BY worker;
+
+-- name: join_bits
+JOIN {{period_bits}} USING (period);
+
+-- name: firms
+SELECT firm, CAST(row_number() OVER (ORDER BY firm) - 1 AS INTEGER) AS firm_number
+FROM (SELECT DISTINCT firm FROM {{records}});
+
+-- name: counts
+SELECT coalesce(sum(rows), 0), count(*), (SELECT count(*) FROM {{firms}}), count(*) FILTER (mover)
+FROM {{careers}};
+
+-- name: drop_side_jobs
+DELETE FROM {{records}}
+WHERE rowid IN (
+    SELECT rowid
+    FROM {{records}}
+    WHERE worker IN (SELECT worker FROM {{careers}} WHERE may_repeat)
+    QUALIFY {{> panel/rules.job_rank}} > 1
+);
+
+-- name: longest_stretches
+-- A move across a gap cuts a career in two. The part with most rows stays, or else the first.
+SELECT {{kept}}
+FROM (
+    SELECT *, count(*) OVER (PARTITION BY worker, stretch) AS length
+    FROM (
+        SELECT *, {{> panel/rules.run_number starts=cuts}} AS stretch
+        FROM (SELECT *, moved AND after_gap AS cuts FROM ({{> panel/rules.changes}}))
+    )
+)
+QUALIFY rank() OVER (PARTITION BY worker ORDER BY length DESC, stretch) = 1;
+
+-- name: with_spells
+SELECT {{kept}}, {{> panel/rules.run_number starts=moved}} AS spell
+FROM ({{> panel/rules.changes}});
+
+-- name: with_event_weights
+-- A move counts once, half for the spell before it and half for the one after; a stayer counts
+-- once. A spell's count is shared by its rows.
+SELECT
+    {{kept}},
+    {{weight}} / count(*) OVER (PARTITION BY worker, spell) * CASE
+        WHEN max(spell) OVER (PARTITION BY worker) = 1 THEN 1
+        WHEN spell IN (1, max(spell) OVER (PARTITION BY worker)) THEN 0.5
+        ELSE 1
+    END AS weight
+FROM {{records}};
+
+-- name: keep_members
+-- Most workers are members, so the others make the smaller list to look up.
+DELETE FROM {{records}}
+WHERE worker IN (
+    SELECT worker FROM {{careers}}
+    WHERE NOT mover AND (rows < {{fewest_rows}} OR firm NOT IN (
+        SELECT firm FROM {{firms}} JOIN {{kept_firms}} USING (firm_number)
+    ))
+    UNION ALL
+    SELECT worker FROM {{movers}} WHERE mover_number NOT IN (FROM {{kept_movers}})
+);
+
+-- name: net_of_controls
+SELECT worker, firm, period, outcome - controls AS outcome FROM {{records}} ORDER BY worker;
+
+-- name: keep_periods
+DELETE FROM {{records}} WHERE period NOT IN ({{periods}});
+
+-- name: period_value
+TRY_CAST({{text}} AS {{type}});
+
+-- name: count_in_period
+SELECT count(*) FROM {{records}} WHERE period = {{period}};
+
+-- name: period_range
+SELECT CAST(min(period) AS VARCHAR), CAST(max(period) AS VARCHAR) FROM {{records}};

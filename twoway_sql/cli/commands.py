@@ -1,0 +1,138 @@
+"""The commands that act on a database, and are not functions of records."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from ..engines.backend import ConnectionBackend
+from ..engines.database import open_database
+from ..engines.gateway import Gateway
+from ..errors import TwowayError
+from ..interfaces import managing
+from ..interfaces.reading import read
+from ..macros import script
+from ..publishing.publish import FORMATS, LEVELS, publish
+from ..publishing.report import report
+from ..publishing.selection import open_existing, opened
+from ..results.snapshot import Snapshot
+from ..results.summary import grid, number
+
+# Makes the parser of a command from its name, its description and what carries it out.
+AddCommand = Callable[[str, str, Callable[..., int | None]], argparse.ArgumentParser]
+
+
+def add_commands(add: AddCommand) -> None:
+    install = add("install", "Store the plain-SQL macros in a database, for any client.", _install)
+    install.add_argument("db", nargs="?", help="The DuckDB file; made if missing.")
+    install.add_argument("--print", action="store_true", dest="show", help="Print the script.")
+
+    copy = add("read", "Copy a file, such as Stata's or a messy CSV, into a new table.", _read)
+    copy.add_argument("data", help="A file or a glob.")
+    copy.add_argument("--db", required=True, help="The DuckDB file; made if missing.")
+    copy.add_argument("--table", required=True, help="The new table's name.")
+    copy.add_argument(
+        "--ids", action="extend", nargs="+", default=[], help="Columns that hold ids."
+    )
+
+    def on_fits(name: str, description: str, run: Callable[..., None]) -> argparse.ArgumentParser:
+        command = add(name, description, run)
+        command.add_argument("db", help="The DuckDB file that holds the fits.")
+        return command
+
+    on_fits("fits", managing.LIST.description, _list)
+    for function, run in ((managing.SHOW, _show), (managing.DROP, _drop)):
+        on_fits(function.name, function.description, run).add_argument("name", help="The fit.")
+    _add_publish(on_fits("publish", "Write fits without their records, for BI tools.", _publish))
+    page = on_fits("report", "Write one web page that compares fits.", _report)
+    page.add_argument("target", help="The HTML file. Only an earlier report is replaced.")
+    _add_fits(page)
+
+
+def _add_fits(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--fits", action="extend", nargs="+", metavar="NAME", help="The fits. Default: all."
+    )
+
+
+def _add_publish(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "target", help="A .duckdb file or a folder. Only an earlier publication is replaced."
+    )
+    _add_fits(command)
+    command.add_argument(
+        "--source", help="A postgresql:// or sc:// URL. The target is then a schema there."
+    )
+    command.add_argument(
+        "--format", choices=FORMATS, help="Default: duckdb for a .duckdb file, else parquet."
+    )
+    command.add_argument(
+        "--include",
+        action="extend",
+        nargs="+",
+        choices=LEVELS,
+        help="Also publish the tables that have a row for each firm, or for each worker.",
+    )
+    command.add_argument(
+        "--min-cell",
+        type=int,
+        metavar="N",
+        help="Withhold whatever is not known to rest on at least N workers and N firms.",
+    )
+
+
+def _list(db: str) -> None:
+    with opened(db) as store:
+        records = store.records()
+    columns = ["fit", "function", "created", "rows", "workers", "firms", "converged", "warnings"]
+    for record in records:
+        record["created"] = f"{record['created']:%Y-%m-%d %H:%M} UTC"
+        record["converged"] = "yes" if record["converged"] else "NO"
+        record["warnings"] = len(record["warnings"])
+    lines = [[number(record[column]) for column in columns] for record in records]
+    print(grid([columns, *lines], labels=3) if lines else f"{db} holds no fits.")
+
+
+def _show(db: str, name: str) -> None:
+    with opened(db) as store:
+        print(Snapshot.take(store, name).summary())
+
+
+def _drop(db: str, name: str) -> None:
+    with open_existing(db, read_only=False) as con:
+        managing.drop(name, con)
+    print(f"Dropped the fit {name!r}.")
+
+
+def _publish(db: str, target: str, **options: Any) -> None:
+    lines = [["fit", "table", "published"]]
+    for row in publish(db, target, **options):
+        parts = ["no" if row["rows"] is None else f"{row['rows']:,} row" + "s" * (row["rows"] != 1)]
+        parts += [f"{row['suppressed']:,} suppressed"] if row["suppressed"] else []
+        parts += [row["note"]] if row["note"] else []
+        lines.append([row["fit"], row["name"], "; ".join(parts)])
+    print(f"{grid(lines, labels=3)}\n\nWrote {target}.")
+
+
+def _report(db: str, target: str, fits: list[str] | None) -> None:
+    report(db, target, fits=fits)
+    print(f"Wrote {target}.")
+
+
+def _read(data: str, db: str, table: str, ids: list[str]) -> None:
+    with open_database(db) as con, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        ((rows,),) = read(data, table=table, ids=ids, con=con).count("*").fetchall()
+    for warning in caught:
+        print(f"twoway-sql: warning: {warning.message}", file=sys.stderr)
+    print(f"Stored {rows:,} rows as {table} in {db}.")
+
+
+def _install(db: str | None, show: bool) -> None:
+    if db is None and not show:
+        raise TwowayError("Name the database to store the macros in, or use --print.")
+    if db is not None:
+        with open_database(db) as con:
+            count = script.store(Gateway(ConnectionBackend(con)))
+    print(script.script().rstrip() if show else f"Stored {count} macros in {db}.")

@@ -1,0 +1,171 @@
+"""Options: how a typed parameter is read as one, how its values are checked, and shared ones."""
+
+import inspect
+import math
+import os
+import types
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from numbers import Integral, Real
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+import duckdb
+
+from ..errors import TwowayError, suggest
+
+
+@dataclass(frozen=True)
+class Help:
+    """What an annotation adds to a type: the option's one description, and its range."""
+
+    text: str
+    minimum: float | None = None
+    maximum: float | None = None
+
+
+CLASSES, MAX_CLASSES, POINTS, STARTS = 10, 1_000, 20, 10
+TYPES, MAX_TYPES, MAX_BLM_CLASSES = 6, 64, 50
+
+Data = Annotated[
+    Any,
+    Help(
+        "A table or view name, or a file path or glob. In Python also a DuckDB relation, or an "
+        "Arrow, pandas or Polars table."
+    ),
+]
+Worker = Annotated[str, Help("The column or SQL expression that identifies the worker.")]
+Firm = Annotated[str, Help("The column or SQL expression that identifies the firm.")]
+Period = Annotated[
+    str | None,
+    Help(
+        "The column or SQL expression that gives the period. If there is no column of the "
+        "default name, or the option is empty, the data have no period."
+    ),
+]
+Outcome = Annotated[str, Help("The column or SQL expression to explain, such as ln(earnings).")]
+Controls = Annotated[
+    Sequence[str], Help("Numeric columns or expressions, fitted jointly with the effects.")
+]
+FixedEffects = Annotated[
+    Sequence[str], Help("Categorical columns or expressions, such as the year.")
+]
+Bins = Annotated[int, Help("The number of quantile groups.", minimum=2, maximum=100)]
+Periods = Annotated[Sequence[int | str], Help("The list of periods to use. By default all.")]
+Classes = Annotated[
+    int | str,
+    Help(
+        "A number of firm classes, found by k-means in the estimation sample, or the name of a "
+        "stored fit of classify.",
+        minimum=1,
+        maximum=MAX_CLASSES,
+    ),
+]
+Types = Annotated[int, Help("The number of worker types.", minimum=1, maximum=MAX_TYPES)]
+Starts = Annotated[int, Help("The number of random starts.", minimum=1, maximum=1_000_000)]
+Sample = Annotated[
+    Literal["leave_out", "connected"],
+    Help("The set of firms. The connected set is larger, but has no leave-out correction."),
+]
+AnySample = Annotated[
+    Literal["leave_out", "connected", "all"],
+    Help("The set of firms. The default is the sample of akm."),
+]
+Weighting = Annotated[
+    Literal["person_year", "event"],
+    Help("Whether each row counts once, or each move and each stayer."),
+]
+Seed = Annotated[int, Help("The seed of all random draws.", minimum=0, maximum=2**63 - 1)]
+Name = Annotated[str, Help("The name to store the results under. It replaces a fit of that name.")]
+Connection = Annotated[
+    duckdb.DuckDBPyConnection | None,
+    Help(
+        "The connection that holds the data and gets the results. By default a new one in memory."
+    ),
+]
+
+
+def number_or_text(text: str) -> int | str:
+    """The kind of an option that takes either, and how the command line reads it."""
+    return int(text) if text.removeprefix("-").isdecimal() else text
+
+
+_NOUNS: dict[Any, str] = {
+    number_or_text: "a whole number or text",
+    str: "text",
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+}
+
+
+@dataclass(frozen=True)
+class Option:
+    """A keyword parameter of a function.
+
+    kind: `str`, `int`, `float`, `bool` or `number_or_text`; of the items, if `many`.
+    optional: None is a value.
+    choices: the allowed values, if they are a fixed set.
+    """
+
+    name: str
+    help: Help
+    default: Any
+    kind: Any
+    many: bool
+    optional: bool
+    choices: tuple[str, ...]
+
+    @classmethod
+    def of(cls, parameter: inspect.Parameter) -> "Option":
+        kind, help = get_args(parameter.annotation)
+        optional = get_origin(kind) in (Union, types.UnionType) and type(None) in get_args(kind)
+        kind = get_args(kind)[0] if optional else kind
+        choices = get_args(kind) if get_origin(kind) is Literal else ()
+        many = get_origin(kind) is Sequence
+        kind = str if choices else get_args(kind)[0] if many else kind
+        kind = number_or_text if kind == int | str else kind
+        return cls(parameter.name, help, parameter.default, kind, many, optional, choices)
+
+    def check(self, value: Any) -> Any:
+        """The value in its plain Python type, or an error that says what is allowed."""
+        if not self.many:
+            return None if value is None and self.optional else self._check_item(value)
+        if value is None:
+            return self.default
+        if isinstance(value, str) or not hasattr(value, "__iter__"):
+            value = [value]
+        return [self._check_item(item) for item in value]
+
+    def _check_item(self, value: Any) -> Any:
+        if self.choices and (not isinstance(value, str) or value not in self.choices):
+            raise TwowayError(
+                f"{self.name} cannot be {value!r}. {suggest(str(value), self.choices, 'choices')}"
+            )
+        kind = self.kind
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if kind is number_or_text:
+            value = str(value) if isinstance(value, date) else value
+            kind = str if isinstance(value, str) else int
+        if not _has_kind(value, kind):
+            raise TwowayError(f"{self.name} takes {_NOUNS[self.kind]}, not {value!r}.")
+        if kind is str:
+            # This sheds subclasses, so that nothing passes for checked SQL.
+            return str.__str__(value)
+        low, high = self.help.minimum, self.help.maximum
+        if low is not None and value < low:
+            raise TwowayError(f"{self.name} is {value!r}, but must be at least {low:,}.")
+        if high is not None and value > high:
+            raise TwowayError(f"{self.name} is {value!r}, but must be at most {high:,}.")
+        return kind(value)
+
+
+def _has_kind(value: Any, kind: type) -> bool:
+    if kind is str:
+        return isinstance(value, str) and "\0" not in value
+    if kind is bool or isinstance(value, bool):
+        return kind is bool and value in (True, False)
+    if isinstance(value, Integral):
+        return True
+    number = isinstance(value, Real) and math.isfinite(value)
+    return number and (kind is float or value % 1 == 0)

@@ -1,0 +1,1 @@
+"""Where statements run: the gateway, and one interface over DuckDB, PostgreSQL and Spark."""

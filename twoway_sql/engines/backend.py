@@ -1,0 +1,75 @@
+"""The three things that the gateway needs from a database, and a DuckDB connection doing them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any, Protocol
+from uuid import uuid4
+
+import duckdb
+
+from ..sql import identifier
+from .interrupts import listen, on_interrupt
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+BATCH_ROWS = 2**18
+
+
+class Backend(Protocol):
+    """One session of a DuckDB database. Failures are `duckdb.Error` or `KeyboardInterrupt`."""
+
+    def execute(self, statement: str) -> list[tuple[Any, ...]]:
+        """Run a statement and return its rows, which are few."""
+
+    def stream(self, query: str) -> Iterator["pa.RecordBatch"]:
+        """Run a query and return its rows in order, in batches."""
+
+    def expose(self, data: Any) -> Any:
+        """A context in which Arrow data or a frame can be read once, by the name it gives."""
+
+
+class ConnectionBackend:
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self.connection = connection
+        self._reader: Any = None
+        listen()
+
+    def execute(self, statement: str) -> list[tuple[Any, ...]]:
+        if self._reader is not None:
+            # An error can leave a stream half read, and DuckDB 2 runs nothing beside one.
+            self._reader.close()
+            self._reader = None
+        with self._interruptible(), on_interrupt(self.connection.interrupt):
+            return self.connection.execute(statement).fetchall()
+
+    def stream(self, query: str) -> Iterator["pa.RecordBatch"]:
+        with self._interruptible():
+            try:
+                self._reader = self.connection.sql(query).to_arrow_reader(BATCH_ROWS)
+                yield from self._reader
+            except OSError as error:
+                # Arrow's stream interface keeps nothing of DuckDB's error but its text.
+                raise duckdb.Error(str(error)) from None
+
+    @contextmanager
+    def expose(self, data: Any) -> Iterator[str]:
+        name = f"__twoway_input_{uuid4().hex}"
+        self.connection.register(name, data)
+        try:
+            yield identifier(name)
+        finally:
+            # This fails in an aborted transaction, which takes the view with it.
+            with suppress(duckdb.Error):
+                self.connection.unregister(name)
+
+    @contextmanager
+    def _interruptible(self) -> Iterator[None]:
+        """DuckDB reports Ctrl-C as a RuntimeError, and leaves its threads running."""
+        try:
+            yield
+        except RuntimeError as error:
+            if "interrupted" not in str(error):
+                raise
+            self.connection.interrupt()
+            raise KeyboardInterrupt from None

@@ -1,0 +1,33 @@
+"""Opening a DuckDB database."""
+
+import os
+
+import duckdb
+
+from ..errors import TwowayError
+from .addresses import refuse_url
+from .backend import ConnectionBackend
+from .gateway import Gateway
+
+
+def open_database(
+    database: str | os.PathLike[str],
+    read_only: bool = False,
+    config: dict[str, str | int | float | bool] | None = None,
+) -> duckdb.DuckDBPyConnection:
+    """A plain connection, with nothing installed."""
+    path = os.fspath(database)
+    refuse_url(path, "The database")
+    try:
+        is_file = path and ":" not in os.path.splitdrive(path)[1]
+        if is_file and not read_only and not os.path.exists(os.path.expanduser(path)):
+            with duckdb.connect() as maker:
+                Gateway(ConnectionBackend(maker)).run("store/fits.create_file", path=path)
+        con = duckdb.connect(path, read_only=read_only, config=dict(config or {}))
+        Gateway(ConnectionBackend(con)).run("gateway.no_progress_bar")
+        return con
+    except (duckdb.Error, TwowayError) as error:
+        raise TwowayError(
+            f"The database {path!r} cannot be opened. {error.__cause__ or error}\n"
+            "Check the path, and close any other program that has the file open."
+        ) from error

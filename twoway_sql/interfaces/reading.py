@@ -1,0 +1,56 @@
+"""`read`: any file that the estimators take, as a table for SQL."""
+
+import os
+import warnings
+from collections.abc import Sequence
+
+import duckdb
+
+from ..declare import checked_connection
+from ..engines.backend import ConnectionBackend
+from ..errors import TwowayError, TwowayWarning
+from ..inputs.columns import Columns, find_column
+from ..inputs.sources import open_source
+from ..jobs.job import running
+from ..results.store import fold
+from ..sql import aliased, identifier, joined
+
+
+def read(
+    data: str | os.PathLike[str],
+    *,
+    table: str,
+    ids: Sequence[str] = (),
+    con: duckdb.DuckDBPyConnection,
+) -> duckdb.DuckDBPyRelation:
+    """Copy a file into a new table, and return that table.
+
+    Args:
+        data: A file path or glob, in any format that the estimators read.
+        table: The new table's name. Nothing that exists is replaced.
+        ids: Columns that hold ids, so that a text file's 1.10 and 1.1 stay two values.
+        con: The connection that gets the table.
+    """
+    backend = ConnectionBackend(checked_connection(con))
+    with running("read", backend, lambda: None) as job:
+        if any(
+            fold(name) == fold(table) for (name,) in job.gateway.run("inputs/sources.own_tables")
+        ):
+            raise TwowayError(f"The table {table!r} exists. Drop it, or choose another name.")
+        source = open_source(job, data)
+        columns = {name: identifier(name) for name in source.columns}
+        for name in [ids] if isinstance(ids, str) else ids:
+            value = Columns(job, source).value("ids", name)
+            columns[find_column(source, name) or name] = value
+        for name, reason in source.notes.left_out.items():
+            job.warn(f"The column {name!r} is left out. {reason}")
+        selected = joined(aliased(value, name) for name, value in columns.items())
+        job.gateway.run(
+            "inputs/sources.keep",
+            table=identifier(table),
+            columns=selected,
+            relation=source.relation,
+        )
+    for message in job.warnings:
+        warnings.warn(message, TwowayWarning, stacklevel=2)
+    return con.sql(job.gateway.sql("gateway.select_all", relation=identifier(table)))

@@ -1,0 +1,1 @@
+"""One running call: its gateway, memory, threads, progress, warnings and checkpoints."""

@@ -1,0 +1,114 @@
+"""What one call of a function works with: a gateway, threads, a progress line and warnings."""
+
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from functools import cached_property
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ..engines.backend import Backend
+from ..engines.gateway import Gateway
+from ..errors import TwowayError
+from .progress import Progress
+from .resources import Resources
+
+if TYPE_CHECKING:
+    from ..engines.warehouses.backend import WarehouseBackend
+    from ..udfs.jit import Threads
+
+Value = TypeVar("Value")
+
+
+class Job:
+    """Made by `running`. `options`, `source` and `warnings` are stored with the fit."""
+
+    def __init__(
+        self,
+        gateway: Gateway,
+        resources: Resources,
+        progress: Progress,
+        pause: Callable[[], None],
+        stack: ExitStack,
+    ) -> None:
+        self.gateway, self.resources = gateway, resources
+        self.progress, self.pause = progress, pause
+        self.options: Mapping[str, Any] = {}
+        self.source: str | None = None
+        self.warnings: list[str] = []
+        self.warehouse: WarehouseBackend | None = None
+        self._stack = stack
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+
+    def disclose(self, what: str) -> None:
+        """Say, before it happens, that more than sums over records will leave a warehouse."""
+        message = f"Copying {what} out of the source."
+        if self.warehouse and message not in self.warnings:
+            self.progress.notice(message)
+            self.warn(message)
+
+    def copy_records(self, what: str) -> None:
+        """Bring the scratch table `records` into DuckDB, for an estimator of single rows."""
+        if self.warehouse:
+            self.disclose(what)
+            with self.warehouse.copying():
+                self.gateway.table(
+                    "records", "gateway.select_all", relation=self.gateway.names["records"]
+                )
+
+    def close_at_end(self, context: AbstractContextManager[Value]) -> Value:
+        return self._stack.enter_context(context)
+
+    def start_loading_kernels(self) -> None:
+        """Start numba while DuckDB reads the records: each takes most of a second."""
+        loader = threading.Thread(target=lambda: import_module("..udfs.jit", __package__).start())
+        loader.start()
+        self._stack.callback(loader.join)
+
+    @cached_property
+    def threads(self) -> "Threads":
+        """A pool as large as DuckDB's. Ask for it before the first call of a kernel."""
+        from ..udfs.jit import NumericalError, Threads, bound_blas, on_first_compilation
+
+        def translate(kind: object, error: BaseException | None, trace: object) -> None:
+            if isinstance(error, NumericalError):
+                raise TwowayError(str(error)) from error
+
+        self._stack.push(translate)
+        message = "compiling kernels for this machine; later runs skip this (up to a minute)"
+        self.close_at_end(on_first_compilation(lambda: self.progress.notice(message)))
+        self.close_at_end(bound_blas(self.resources.threads))
+        threads = Threads(self.resources.threads, self.pause)
+        self._stack.callback(threads.close)
+        return threads
+
+
+@contextmanager
+def running(
+    title: str, backend: Backend, pause: Callable[[], None], source: Any = None, **limits: Any
+) -> Iterator[Job]:
+    """A job that leaves no scratch table, thread or setting behind, however it ends."""
+    with ExitStack() as stack:
+        progress = Progress(title)
+        stack.callback(progress.close)
+        try:
+            # A gateway of their own, so that settings are put back even after Ctrl-C.
+            resources = Resources(title, Gateway(backend), stack, **limits)
+            warehouse = None
+            if source is not None:
+                from ..engines.warehouses.backend import WarehouseBackend
+                from ..engines.warehouses.engine import open_engine
+
+                engine = stack.enter_context(closing(open_engine(source)))
+                backend = warehouse = WarehouseBackend(backend, engine)
+            gateway = stack.enter_context(Gateway(backend, pause))
+            job = Job(gateway, resources, progress, pause, stack)
+            job.warehouse = warehouse
+            yield job
+        except MemoryError as error:
+            raise TwowayError(
+                f"{title} ran out of memory ({error}). Use fewer records or fewer controls, or a "
+                "machine with more memory."
+            ) from error

@@ -1,0 +1,160 @@
+"""Keeps a job within its memory, threads and spill folder, and leaves the settings as they were."""
+
+import math
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from ..engines.backend import BATCH_ROWS
+from ..engines.gateway import Gateway
+from ..errors import TwowayError
+from ..sql import identifier
+
+# Python with numba, the kernels and the other libraries.
+PROGRAM_BYTES = 300e6
+# With less, DuckDB's sorts and joins fail instead of spilling.
+_DUCKDB_BYTES, _DUCKDB_THREAD_BYTES = 50e6, 25e6
+# The part of a connection's own limit that a job may add to it, to leave the setting alone.
+_NEGLIGIBLE = 0.1
+
+_UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "P": 1e15}
+_UNITS |= {f"{prefix}I": 1024**power for power, prefix in enumerate("KMGTP", 1)}
+
+
+def parse_bytes(text: str) -> float:
+    """An amount as DuckDB writes it: 3GB is 3 × 1000³ bytes, and 3GiB is 3 × 1024³."""
+    found = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*((?:[KMGTP]I?)?)(B|BYTES?)\s*", text.upper())
+    if not found:
+        raise TwowayError(f"memory_limit is {text!r}. Give an amount with its unit, such as '8GB'.")
+    return float(found[1]) * _UNITS[found[2]]
+
+
+def format_bytes(amount: float) -> str:
+    """Rounded up, and in a form that `memory_limit` takes."""
+    return f"{math.ceil(amount / 1e8) / 10:g}GB" if amount > 1e9 else f"{math.ceil(amount / 1e6)}MB"
+
+
+def batch_bytes(rows: int, columns: int) -> int:
+    """What streaming these rows to a kernel takes, with this many columns of the user's.
+
+    A batch has four more columns and is held three times: by Arrow, as a matrix, and as the kernel
+    wants it. One copy of the batch before it is still alive.
+    """
+    return 8 * (columns + 4) * min(3 * rows, 4 * BATCH_ROWS)
+
+
+class Resources:
+    """Shares one memory limit between DuckDB, which can spill, and the kernels, which cannot.
+
+    DuckDB's settings belong to the database, so its other sessions see them while the job runs.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        gateway: Gateway,
+        stack: ExitStack,
+        memory_limit: str | None = None,
+        threads: int | None = None,
+        temp_directory: str | None = None,
+    ) -> None:
+        self._title, self._gateway, self._stack = title, gateway, stack
+        self._own_limit, own_threads, own_folder = gateway.row("gateway.resources")
+        self.threads = int(threads or own_threads)
+        self._is_given = memory_limit is not None
+        self._limit_text = self._own_limit if memory_limit is None else memory_limit
+        self._limit = parse_bytes(self._limit_text)
+        # A connection's own limit that leaves no room for Python was meant for the data alone.
+        counted = self._is_given or self._limit >= 4 * PROGRAM_BYTES
+        self._program = PROGRAM_BYTES if counted else 0.0
+        self._floor = _DUCKDB_BYTES + _DUCKDB_THREAD_BYTES * self.threads
+        if not counted:
+            self._floor = min(self._floor, self._limit / 2)
+        self._held, self._is_lowered = 0.0, False
+
+        if self.threads != int(own_threads):
+            self._set("threads", self.threads)
+            self._at_end(lambda: self._set("threads", int(own_threads)))
+        if temp_directory is not None:
+            self._spill_to(os.path.expanduser(temp_directory), own_folder)
+        self.hold(0, "before it reads any data")
+
+    @property
+    def room(self) -> float:
+        """The most bytes that `hold` accepts."""
+        return self._limit - self._program - self._floor
+
+    def require(self, amount: float, purpose: str) -> None:
+        """Refuse the job now if it could not hold arrays of this many bytes."""
+        if amount > self.room:
+            needed = format_bytes(amount + self._program + self._floor)
+            raise TwowayError(
+                f"{self._title} needs about {needed} of memory {purpose}, and memory_limit is "
+                f"{self._limit_text}. Raise memory_limit, or use fewer threads or fewer records."
+            )
+
+    def hold(self, amount: float, purpose: str) -> None:
+        """Set this many bytes aside for arrays, in place of any earlier amount.
+
+        DuckDB gets the rest, and spills what no longer fits.
+        """
+        self.require(amount, purpose)
+        self._held = amount
+        taken = self._program + amount
+        if not (self._is_given or self._is_lowered or taken > _NEGLIGIBLE * self._limit):
+            return
+        if not self._is_lowered:
+            self._is_lowered = True
+            self._at_end(self._restore_limit)
+        try:
+            self._set("memory_limit", f"{int(self._limit - taken)}B")
+        except TwowayError as error:
+            # A locked configuration is its owner's choice, and binds DuckDB as it stands.
+            if self._is_given or "locked" not in str(error):
+                raise
+
+    def hold_more(self, amount: float, purpose: str) -> None:
+        self.hold(self._held + amount, purpose)
+
+    def _restore_limit(self) -> None:
+        """DuckDB shows a limit cut to one decimal, so the middle of that range is put back."""
+        self._gateway.run("gateway.reset", setting=identifier("memory_limit"))
+        if self._gateway.row("gateway.resources")[0] != self._own_limit:
+            self._set("memory_limit", re.sub(r"(\.\d) ", r"\g<1>5 ", self._own_limit))
+
+    def _spill_to(self, folder: str, own_folder: str) -> None:
+        if own_folder and os.path.realpath(folder) == os.path.realpath(own_folder):
+            return
+        # DuckDB makes the folder, but not its parents, and only when it first spills.
+        parent = folder if os.path.exists(folder) else os.path.dirname(os.path.abspath(folder))
+        try:
+            tempfile.TemporaryFile(dir=parent).close()
+        except OSError as error:
+            raise TwowayError(
+                f"temp_directory is {folder!r}, but {parent!r} cannot be written to "
+                f"({error.strerror}). Give a folder that exists and has free space."
+            ) from error
+        try:
+            self._set("temp_directory", folder)
+        except TwowayError as error:
+            if "Cannot switch" not in str(error):
+                raise
+            raise TwowayError(
+                f"temp_directory is {folder!r}, but this database has already spilled to "
+                f"{own_folder!r}, and DuckDB cannot switch. Leave the option out, or connect again."
+            ) from error
+        self._at_end(lambda: self._set("temp_directory", own_folder))
+
+    def _set(self, setting: str, value: object) -> None:
+        self._gateway.run("gateway.set", setting=identifier(setting), value=value)
+
+    def _at_end(self, restore: Callable[[], None]) -> None:
+        """Restoring fails in an aborted transaction, and for a folder that has been spilled to."""
+
+        def attempt() -> None:
+            with suppress(TwowayError):
+                restore()
+
+        self._stack.callback(attempt)

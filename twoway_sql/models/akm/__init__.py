@@ -1,0 +1,1 @@
+"""Worker and firm effects by least squares, with their corrections."""

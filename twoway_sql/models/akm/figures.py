@@ -1,0 +1,73 @@
+"""Figures of a fit with worker and firm effects: its mobility, its effects and its residuals."""
+
+from typing import TYPE_CHECKING
+
+from ...results.figures.drawing import COLOURS, Panel, as_percent, figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BINS = 40
+
+
+@figure(
+    "movers_per_firm",
+    "Firms by the number of movers who worked there. The fewer movers, the larger the bias of "
+    "plug-in estimates.",
+    tables=["observations"],
+)
+def _movers_per_firm(axes: "Axes", panel: Panel) -> None:
+    bins, firms, rows = zip(*panel.query("akm/figures.movers_per_firm"), strict=True)
+    for offset, shares, colour, label in (
+        (-0.2, firms, COLOURS[0], "Firms"),
+        (0.2, rows, COLOURS[1], "Observations"),
+    ):
+        axes.bar([b + offset for b in bins], shares, 0.38, color=colour, label=label)
+    axes.locator_params(axis="x", integer=True, nbins=4 if panel.small else 10, min_n_ticks=1)
+    axes.xaxis.set_major_formatter(lambda position, _: _doubling(round(position)))
+    axes.tick_params(axis="x", labelsize=7 if panel.small or max(bins) > 9 else 8)
+    axes.set(xlabel="Movers at the firm", ylabel="Share")
+    as_percent(axes.yaxis)
+
+
+def _doubling(number: int) -> str:
+    """Bins hold 0, 1, 2 to 3, 4 to 7, and so on."""
+    return str(number) if number < 2 else f"{2 ** (number - 1)}\N{EN DASH}{2**number - 1}"
+
+
+@figure(
+    "firm_effects",
+    "The distribution of estimated firm effects, one count for each firm. It includes estimation "
+    "noise. The outer bars also hold the 0.5% of firms beyond them.",
+    tables=["firm_effects"],
+)
+def _firm_effects(axes: "Axes", panel: Panel) -> None:
+    rows = panel.query("akm/figures.histogram", most_bins=_MOST_BINS)
+    lefts, widths, densities = zip(*rows, strict=True)
+    axes.bar(lefts, densities, widths, align="edge", color=COLOURS[0], edgecolor="white", lw=0.4)
+    axes.set(xlabel="Estimated firm effect", ylabel="Density")
+
+
+@figure(
+    "residuals",
+    "Mean residuals by decile of worker and firm effects, as in Card, Heining and Kline (2013). "
+    "A pattern suggests that effects are not additive. Grey cells are empty.",
+    tables=["residuals"],
+)
+def _residuals(axes: "Axes", panel: Panel) -> None:
+    means = [[float("nan")] * 10 for _ in range(10)]
+    cells = panel.query("akm/figures.residual_cells")
+    for worker, firm, mean in cells:
+        means[worker - 1][firm - 1] = mean
+    # The floor keeps an exact fit's rounding errors from being painted as a pattern.
+    limit = max(1e-6, *(abs(mean) for _, _, mean in cells))
+    edges = [decile + 0.5 for decile in range(11)]
+    mesh = axes.pcolormesh(
+        edges, edges, means, cmap="RdBu_r", vmin=-limit, vmax=limit, edgecolors="white", lw=0.4
+    )
+    ticks = [1, 5, 10] if panel.small else range(1, 11)
+    axes.set(xticks=ticks, yticks=ticks, facecolor="#BDBDBD")
+    axes.set(xlabel="Decile of firm effect", ylabel="Decile of worker effect")
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    panel.scales["Mean residual"] = mesh

@@ -1,0 +1,91 @@
+"""The part of `akm` that gives standard errors to the components and to the firm effects."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from ...errors import listing
+from ...jobs.job import Job
+from ...sql import Sql
+from ...udfs.akm.bottlenecks import LEADING, WEAK_SHARE
+from ...udfs.akm.intervals import Interval, component_intervals
+from ...udfs.akm.model import Model, StayerUnits
+from ...udfs.akm.network import movers_by_firm
+from ...udfs.akm.ranking import firm_variances
+from ...udfs.akm.variances import Variances
+from ...udfs.decomposition import Row
+from ...udfs.jit import Integers
+from ...udfs.panel.design import Movers, Stayers
+from .tables import INTERVALS
+
+# From here on, the weakest contrast rests on a handful of units, and need not be normal.
+_LINDEBERG = 0.1
+
+
+def fetch_units(
+    job: Job, movers: Movers, stayers: Stayers, unit: str
+) -> tuple[Integers, StayerUnits]:
+    """The rows in each of the movers' units, and the stayers. Makes the table `sample_firms`."""
+    gateway = job.gateway
+    job.progress.show("collecting the stayers")
+    gateway.table("sample_firms", "akm/inference.sample_firms")
+    rows = np.ones(len(movers.firm), np.int32)
+    if unit != "observation":
+        key = Sql(", spell" if unit == "spell" else "")
+        rows = gateway.arrays("akm/inference.unit_rows", unit_key=key)["rows"]
+    if not stayers.weight.any():
+        return rows, StayerUnits(rows[:0], np.empty(0), np.empty(0), np.empty(0), rows[:0])
+    return rows, StayerUnits(**gateway.arrays("akm/inference.stayer_units"))
+
+
+def add_intervals(
+    job: Job, model: Model, variances: Variances, rows: Sequence[Row]
+) -> tuple[list[Row], Sql]:
+    """The rows of `decomposition` with their standard errors, and the query of `intervals`."""
+    found = component_intervals(model, variances, partial(job.progress.show, "standard errors"))
+    _warn(job, found)
+    filled, intervals = [], []
+    for row in rows:
+        if row.method == "leave_out" and (interval := found.get(row.component)):
+            row = row._replace(std_error=interval.std_error)
+            *ends, shares, lindeberg, stayer_bias = interval
+            padded = [*shares, *[None] * (LEADING - len(shares))]
+            intervals.append((row.method, row.component, *ends, *padded, lindeberg, stayer_bias))
+        filled.append(row)
+    return filled, INTERVALS.of_rows(intervals)
+
+
+def rank_firms(job: Job, model: Model, variances: Variances) -> Sql:
+    """The query of `firm_effects` with its further columns, once that scratch table is made."""
+    firms, report = len(model.firm_size), partial(job.progress.show, "errors of firm effects")
+    columns: dict[str, np.ndarray] = {
+        "owner": np.arange(firms, dtype=np.int32),
+        "movers": movers_by_firm(model.movers, firms).astype(np.int64),
+        "variance": firm_variances(model, variances.pooled, report),
+    }
+    job.gateway.load("firm_errors", columns)
+    prior = float(model.fit.methods["leave_out"].estimate[0])
+    if prior <= 0:
+        job.warn(
+            "shrunk_effect is NULL: the leave_out var_firm is not above zero, so the data show no "
+            "differences between firms to rank."
+        )
+    return job.gateway.sql("akm/inference.ranked_firm_effects", prior=prior if prior > 0 else None)
+
+
+def _warn(job: Job, found: Mapping[str, Interval]) -> None:
+    weak = {name: item for name, item in found.items() if item.shares[0] >= WEAK_SHARE}
+    if not weak:
+        return
+    message = (
+        f"The normal interval can fail for {listing(list(weak), 3)}: one contrast between firms "
+        f"has up to {max(item.shares[0] for item in weak.values()):.0%} of the squared "
+        "eigenvalues, as happens with a bottleneck or with few firms. Use weak_lower and "
+        "weak_upper in the table intervals."
+    )
+    if (lindeberg := max(item.lindeberg for item in weak.values())) >= _LINDEBERG:
+        message += (
+            f" One unit carries {lindeberg:.0%} of that contrast, so they too are approximate."
+        )
+    job.warn(message)

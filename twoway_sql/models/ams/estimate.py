@@ -1,0 +1,137 @@
+"""The part of `ams` between cleaned records and the posterior: reduce, start, sample."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import TwowayError, listing
+from ...jobs.checkpoint import Checkpoint
+from ...jobs.job import Job
+from ...panel.controls import _Factor
+from ...panel.network import fetch_network, select_sample
+from ...panel.records import Counts, Records
+from ...sql import aliased, following, identifier, joined
+from ...udfs.ams.careers import Careers, follow
+from ...udfs.ams.memory import Size, peak_bytes
+from ...udfs.ams.parameters import Model
+from ...udfs.ams.problem import Problem
+from ...udfs.ams.record import Schedule
+from ...udfs.ams.sampler import Sampler
+from ...udfs.ams.wages import Wages, fit_akm, standardize
+from ..classes.assignment import Classes
+
+MAX_TERMS = 200
+# Chains times types times classes times match types times destinations.
+MAX_CHANCES = 5_000_000
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`terms` names the controls, the redundant ones too."""
+
+    careers: Careers
+    wages: Wages
+    terms: list[str]
+
+
+def narrow(job: Job, records: Records, sample: str) -> int:
+    """Leave the sample in `records` and `firms`, and number its `workers`. Returns its matches."""
+    network = fetch_network(job, records)
+    kept = select_sample(job, records, network, sample).movers
+    job.gateway.run("panel/records.keep_members")
+    job.copy_records("every row of the sample, which the sampler of ams needs,")
+    job.gateway.table("firms", "panel/network.renumbered_firms")
+    job.gateway.table("workers", "ams/sample.workers")
+    stayers = records.counts.workers - records.counts.movers
+    return stayers + int(np.diff(network.movers.start)[kept].sum())
+
+
+def check_model(model: Model, schedule: Schedule, counts: Counts) -> None:
+    limits = (
+        ("types", model.types, counts.workers, "workers"),
+        ("classes", model.classes, counts.firms, "firms"),
+    )
+    for option, asked, most, members in limits:
+        if asked > most:
+            raise TwowayError(
+                f"{option} is {asked}, but the sample has only {most:,} {members}. Ask for fewer."
+            )
+    chances = schedule.chains * model.types * model.states * (model.classes + 1)
+    if chances > MAX_CHANCES:
+        raise TwowayError(
+            f"These types, classes, match_types and chains make {chances:,} destination "
+            f"probabilities, and the limit is {MAX_CHANCES:,}. Ask for fewer of any of them."
+        )
+
+
+def fetch_panel(
+    job: Job,
+    records: Records,
+    matches: int,
+    model: Model,
+    schedule: Schedule,
+    controls: Sequence[str],
+    fixed_effects: Sequence[str],
+) -> Panel:
+    gateway = job.gateway
+    job.progress.show("following the careers")
+    factors = [_Factor(job, i, text) for i, text in enumerate(fixed_effects)]
+    terms = [term for factor in factors for term in factor.terms] + list(controls)
+    _make_room(job, Size(*records.counts[:3], matches, len(terms)), model, schedule)
+    numeric = [f"control_{i}" for i in range(len(controls))]
+    levels = [aliased(gateway.sql("ams/sample.level", alias=f.alias), f.name) for f in factors]
+    rows = gateway.arrays(
+        "ams/sample.rows",
+        columns=following([*levels, *map(identifier, numeric)]),
+        joins=joined((factor.join for factor in factors), "\n"),
+    )
+    careers = follow(rows["worker_number"], rows["firm_number"], rows["period_number"])
+    indicators = [rows[f.name] == i + 1 for f in factors for i in range(len(f.terms))]
+    values = np.column_stack([*indicators, *(rows[name] for name in [*numeric, "outcome"])])
+
+    job.progress.show("fitting the effects of akm")
+    akm = fit_akm(careers, values, job.threads)
+    records.require_variance(float(akm.net.var()))
+    if redundant := [t for t, b in zip(terms, akm.coefficients, strict=True) if np.isnan(b)]:
+        job.warn(
+            "Dropped as redundant (collinear with the worker and firm effects and the earlier "
+            f"terms): {listing(redundant, 10)}."
+        )
+    return Panel(careers, standardize(careers, values, akm), terms)
+
+
+def run_chains(
+    job: Job, panel: Panel, model: Model, schedule: Schedule, seed: int, given: Classes | None
+) -> Sampler:
+    threads, classes, data = job.threads, None, ["records"]
+    if given:
+        classes = given.number[np.argsort(panel.careers.firm_number)]
+        given.load(job)
+        data.append("classes")
+    width = max(threads.count // schedule.chains, 1)
+    problem = Problem(model, panel.careers, panel.wages, given is not None, threads, width)
+    sampler, checkpoint = Sampler(problem, schedule, seed, classes), Checkpoint(job, *data)
+    if saved := checkpoint.load():
+        sampler.restore(saved)
+
+    def after_round() -> None:
+        step = "burn-in, sweep" if sampler.sweeps < schedule.burn_in else "sampling, sweep"
+        job.progress.show(step, sampler.sweeps, schedule.burn_in + schedule.draws)
+        checkpoint.offer(sampler.state)
+
+    sampler.run(threads, after_round)
+    return sampler
+
+
+def _make_room(job: Job, size: Size, model: Model, schedule: Schedule) -> None:
+    if size.terms > MAX_TERMS:
+        raise TwowayError(
+            f"controls and fixed_effects make more than {MAX_TERMS} terms, the limit of ams. "
+            "Group the levels, or move a numeric column to controls."
+        )
+    job.resources.hold(
+        peak_bytes(size, model, schedule, job.resources.threads),
+        f"to hold {size.rows:,} rows with {size.terms} terms of controls, and "
+        f"chains={schedule.chains} with draws={schedule.draws:,}",
+    )

@@ -1,0 +1,1 @@
+"""The models of Bonhomme, Lamadon and Manresa."""

@@ -1,0 +1,108 @@
+"""`blm_dynamic`: the mixture in which pay can cause a move, and the last firm can affect pay."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from ...declare import declare
+from ...declare.options import (
+    CLASSES,
+    STARTS,
+    TYPES,
+    Connection,
+    Data,
+    Firm,
+    Help,
+    Name,
+    Outcome,
+    Period,
+    Seed,
+    Starts,
+    Types,
+    Worker,
+)
+from ...jobs.job import Job
+from ...results.tables import Result
+from .options import (
+    EM_STARTS,
+    MAX_ITERATIONS,
+    TOLERANCE,
+    VARIANCE_FLOOR,
+    Bootstrap,
+    MaxIterations,
+    PersistenceFrom,
+    Reclassify,
+    Rho12,
+    Rho32Movers,
+    Rho32Stayers,
+    Rho43,
+    StayerClasses,
+    Tolerance,
+    VarianceFloor,
+    WarmStart,
+    require_replications,
+)
+from .sample import read_periods
+from .static import MIXTURE_TABLES
+from .tables import CLASS_SHIFTS, DESTINATIONS, MOVE_RATES, STATE_DEPENDENCE
+
+
+@declare(*MIXTURE_TABLES, CLASS_SHIFTS, MOVE_RATES, DESTINATIONS, STATE_DEPENDENCE)
+def blm_dynamic(
+    job: Job,
+    data: Data,
+    *,
+    worker: Worker = "worker",
+    firm: Firm = "firm",
+    period: Period = "period",
+    outcome: Outcome = "outcome",
+    classes: StayerClasses = CLASSES,
+    types: Types = TYPES,
+    periods: Annotated[
+        Sequence[int | str],
+        Help("The list of four periods. By default the first two and the last two."),
+    ] = (),
+    starts: Starts = EM_STARTS,
+    means: Annotated[
+        Literal["free", "parallel"],
+        Help(
+            "How a cell's mean may differ between periods: freely, or by the same amount for all "
+            "types in a class."
+        ),
+    ] = "free",
+    persistence: PersistenceFrom = "levels",
+    rho_1_2: Rho12 = None,
+    rho_3_2_movers: Rho32Movers = None,
+    rho_3_2_stayers: Rho32Stayers = None,
+    rho_4_3: Rho43 = None,
+    reclassify: Reclassify = 0,
+    bootstrap: Bootstrap = 0,
+    warm_start: WarmStart = True,
+    variance_floor: VarianceFloor = VARIANCE_FLOOR,
+    tolerance: Tolerance = TOLERANCE,
+    max_iterations: MaxIterations = MAX_ITERATIONS,
+    seed: Seed = 0,
+    name: Name = "blm_dynamic",
+    con: Connection = None,
+) -> Result:
+    """Estimate worker types and firm classes with persistent pay and endogenous moves.
+
+    This is the dynamic model of Bonhomme, Lamadon and Manresa (2018). Workers are at one firm in
+    the first two periods and at one in the last two. The decomposition is of the second period.
+    """
+    require_replications(bootstrap)
+    ids = {"worker": worker, "firm": firm, "period": period, "outcome": outcome}
+    records = read_periods(job, data, ids, periods, 4)
+
+    from ...udfs.blm.model import Persistence, Specification
+    from .histories import Histories
+    from .mixture import fit_mixture
+
+    given = Persistence(
+        rho_1_2, rho_3_2_movers, rho_3_2_stayers, rho_4_3, persistence == "differences"
+    )
+    specification = Specification(
+        types, starts, means, "free", 1, variance_floor, warm_start, tolerance, max_iterations,
+        given,
+    )  # fmt: skip
+    histories = Histories.prepare(job, records, 4, classes, STARTS, seed)
+    return fit_mixture("blm_dynamic", histories, specification)

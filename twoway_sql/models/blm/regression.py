@@ -1,0 +1,93 @@
+"""`blm_regression`: pay as a line in the worker effect, with an intercept and a slope by class."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from ...declare import declare
+from ...declare.options import (
+    CLASSES,
+    STARTS,
+    Connection,
+    Data,
+    Firm,
+    Help,
+    Name,
+    Outcome,
+    Period,
+    Seed,
+    Starts,
+    Worker,
+)
+from ...errors import TwowayError
+from ...jobs.job import Job
+from ...results.tables import DECOMPOSITION, FIRM_CLASSES, PARAMETERS, SAMPLE, Result
+from .options import (
+    Bootstrap,
+    PersistenceFrom,
+    Rho12,
+    Rho32Stayers,
+    Rho43,
+    StayerClasses,
+    require_replications,
+)
+from .sample import read_periods
+from .tables import CLASS_LINES, CLASS_SHIFTS, INTERVALS, WORKER_MOMENTS
+
+
+@declare(
+    DECOMPOSITION, INTERVALS, CLASS_LINES, CLASS_SHIFTS, WORKER_MOMENTS, FIRM_CLASSES, PARAMETERS,
+    SAMPLE,
+)  # fmt: skip
+def blm_regression(
+    job: Job,
+    data: Data,
+    *,
+    worker: Worker = "worker",
+    firm: Firm = "firm",
+    period: Period = "period",
+    outcome: Outcome = "outcome",
+    model: Annotated[
+        Literal["interactive", "linear"], Help("Whether slopes differ by class, or are all 1.")
+    ] = "interactive",
+    classes: StayerClasses = CLASSES,
+    periods: Annotated[
+        Sequence[int | str],
+        Help(
+            "The list of two periods for the static model, or of four for the dynamic one. By "
+            "default the first and the last."
+        ),
+    ] = (),
+    persistence: PersistenceFrom = "levels",
+    rho_1_2: Rho12 = None,
+    rho_3_2_stayers: Rho32Stayers = None,
+    rho_4_3: Rho43 = None,
+    bootstrap: Bootstrap = 0,
+    starts: Starts = STARTS,
+    seed: Seed = 0,
+    name: Name = "blm_regression",
+    con: Connection = None,
+) -> Result:
+    """Estimate pay as intercept(class) + slope(class) × worker effect, from group moments.
+
+    These are the interactive regressions of Bonhomme, Lamadon and Manresa (2018). Worker effects
+    are continuous, and no distribution is assumed.
+    """
+    require_replications(bootstrap)
+    count = len(periods) or 2
+    if count not in (2, 4):
+        raise TwowayError(
+            f"periods lists {count}, but the static model needs 2 and the dynamic one 4."
+        )
+    rhos = (rho_1_2, rho_3_2_stayers, rho_4_3)
+    if count == 2 and (persistence != "levels" or rhos != (None, None, None)):
+        raise TwowayError("persistence and the rhos are for the dynamic model. List four periods.")
+    ids = {"worker": worker, "firm": firm, "period": period, "outcome": outcome}
+    records = read_periods(job, data, ids, periods, count)
+
+    from ...udfs.blm.model import Persistence
+    from .histories import Histories
+    from .lines import fit_regression
+
+    given = Persistence(rho_1_2, None, rho_3_2_stayers, rho_4_3, persistence == "differences")
+    histories = Histories.prepare(job, records, count, classes, starts, seed)
+    return fit_regression(histories, model == "linear", given)

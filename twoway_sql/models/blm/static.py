@@ -1,0 +1,127 @@
+"""`blm`: the static mixture of worker types in firm classes."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from ...declare import declare
+from ...declare.options import (
+    CLASSES,
+    STARTS,
+    TYPES,
+    Connection,
+    Data,
+    Firm,
+    Help,
+    Name,
+    Outcome,
+    Period,
+    Seed,
+    Starts,
+    Types,
+    Worker,
+)
+from ...jobs.job import Job
+from ...results.tables import DECOMPOSITION, FIRM_CLASSES, PARAMETERS, SAMPLE, WORKER_TYPES, Result
+from .options import (
+    EM_STARTS,
+    MAX_ITERATIONS,
+    TOLERANCE,
+    VARIANCE_FLOOR,
+    Bootstrap,
+    MaxIterations,
+    Reclassify,
+    StayerClasses,
+    Tolerance,
+    VarianceFloor,
+    WarmStart,
+    require_replications,
+)
+from .sample import read_periods
+from .tables import (
+    DENSITY,
+    INTERVALS,
+    MOVER_SHARES,
+    NORMALS,
+    REALLOCATION,
+    ROUNDS,
+    STARTS_TABLE,
+    TYPE_SHARES,
+    WAGES,
+    WORKER_TRAIT_SHARES,
+)
+
+MIXTURE_TABLES = (
+    DECOMPOSITION, INTERVALS, REALLOCATION, WAGES, TYPE_SHARES, MOVER_SHARES, NORMALS, DENSITY,
+    FIRM_CLASSES, WORKER_TYPES, STARTS_TABLE, ROUNDS, PARAMETERS, SAMPLE,
+)  # fmt: skip
+
+
+@declare(*MIXTURE_TABLES, WORKER_TRAIT_SHARES)
+def blm(
+    job: Job,
+    data: Data,
+    *,
+    worker: Worker = "worker",
+    firm: Firm = "firm",
+    period: Period = "period",
+    outcome: Outcome = "outcome",
+    classes: StayerClasses = CLASSES,
+    types: Types = TYPES,
+    periods: Annotated[
+        Sequence[int | str], Help("The list of two periods. By default the first and the last.")
+    ] = (),
+    starts: Starts = EM_STARTS,
+    means: Annotated[
+        Literal["free", "parallel", "equal"],
+        Help(
+            "How a cell's mean may differ between periods: freely, by the same amount for all "
+            "types in a class, or not at all."
+        ),
+    ] = "free",
+    variances: Annotated[
+        Literal["free", "equal"], Help("Whether a cell's variance may differ between periods.")
+    ] = "free",
+    normals: Annotated[
+        int, Help("The number of normal distributions mixed in each cell.", minimum=1, maximum=5)
+    ] = 1,
+    worker_traits: Annotated[
+        Sequence[str], Help("Categorical columns or expressions by which stayers' types differ.")
+    ] = (),
+    reclassify: Reclassify = 0,
+    two_sided: Annotated[
+        int,
+        Help(
+            "The number of sweeps of the two-sided random-effects estimator, which draws the "
+            "firms' classes.",
+            minimum=0,
+            maximum=10_000,
+        ),
+    ] = 0,
+    bootstrap: Bootstrap = 0,
+    warm_start: WarmStart = True,
+    variance_floor: VarianceFloor = VARIANCE_FLOOR,
+    tolerance: Tolerance = TOLERANCE,
+    max_iterations: MaxIterations = MAX_ITERATIONS,
+    seed: Seed = 0,
+    name: Name = "blm",
+    con: Connection = None,
+) -> Result:
+    """Estimate the distribution of pay for each worker type in each firm class.
+
+    This is the static model of Bonhomme, Lamadon and Manresa (2018). Pay need not be additive in
+    worker and firm. The decomposition is of the first period.
+    """
+    require_replications(bootstrap)
+    ids = {"worker": worker, "firm": firm, "period": period, "outcome": outcome}
+    records = read_periods(job, data, ids, periods, 2, worker_traits)
+
+    from ...udfs.blm.model import Specification
+    from .histories import Histories
+    from .mixture import fit_mixture
+
+    specification = Specification(
+        types, starts, means, variances, normals, variance_floor, warm_start, tolerance,
+        max_iterations,
+    )  # fmt: skip
+    histories = Histories.prepare(job, records, 2, classes, STARTS, seed)
+    return fit_mixture("blm", histories, specification, two_sided)

@@ -1,0 +1,1 @@
+"""Firm classes, and the additive models on them: `classify`, `cre` and `grouped_akm`."""

@@ -1,0 +1,120 @@
+"""`cre`: the correlated random-effects decomposition, on firm classes."""
+
+from typing import Annotated, Literal
+
+from ...declare import declare
+from ...declare.options import (
+    CLASSES,
+    STARTS,
+    AnySample,
+    Classes,
+    Connection,
+    Data,
+    Firm,
+    Help,
+    Name,
+    Outcome,
+    Period,
+    Seed,
+    Starts,
+    Weighting,
+    Worker,
+)
+from ...inputs.sources import open_source
+from ...jobs.job import Job
+from ...panel.fields import read_fields
+from ...panel.records import Records
+from ...results.tables import (
+    CLASS_EFFECTS,
+    DECOMPOSITION,
+    FIRM_CLASSES,
+    FIRM_EFFECTS,
+    PARAMETERS,
+    PARTS,
+    SAMPLE,
+    Column,
+    Result,
+)
+
+_CLASS_EFFECTS = CLASS_EFFECTS.plus(
+    Column("mover_covariance", "DOUBLE", "Within the class, of firm and movers' worker effects."),
+    Column("stayer_covariance", "DOUBLE", "Within the class, of firm and stayers' worker effects."),
+)
+
+
+@declare(DECOMPOSITION, PARTS, _CLASS_EFFECTS, FIRM_CLASSES, FIRM_EFFECTS, PARAMETERS, SAMPLE)
+def cre(
+    job: Job,
+    data: Data,
+    *,
+    worker: Worker = "worker",
+    firm: Firm = "firm",
+    period: Period = "period",
+    outcome: Outcome = "outcome",
+    classes: Classes = CLASSES,
+    sample: AnySample = "leave_out",
+    weighting: Weighting = "person_year",
+    pair_weights: Annotated[
+        Literal["moves", "equal"],
+        Help(
+            "Whether a firm's pairs of coworkers weigh as much as its moves, or each pair the "
+            "same, as in the paper, which lets the largest firms decide."
+        ),
+    ] = "moves",
+    posterior: Annotated[
+        bool, Help("Whether to add the method cre_posterior, and posterior firm effects.")
+    ] = False,
+    starts: Starts = STARTS,
+    seed: Seed = 0,
+    name: Name = "cre",
+    con: Connection = None,
+) -> Result:
+    """Estimate the variance of firm effects and sorting by correlated random effects.
+
+    Means differ by firm class, and the variation within classes comes from the covariances
+    between coworkers. No effect is estimated for each firm, so few movers cause no bias.
+    """
+    job.start_loading_kernels()
+    source = open_source(job, data)
+    fields = read_fields(job, source, worker=worker, firm=firm, period=period, outcome=outcome)
+    records = Records(job, source, fields)
+    records.place_periods("cre")
+
+    from ...panel.network import narrow_to_sample
+    from ..akm.estimate import warn_of_range
+    from .assignment import assign_classes, keep_classed_firms
+    from .random_effects import fit_cre, fit_posterior
+
+    keep_classed_firms(job, records, classes)
+    narrow_to_sample(job, records, sample)
+    found = assign_classes(job, records.counts.firms, classes, starts, seed)
+    tables = {"firm_classes": found.load(job)}
+    fit = fit_cre(job, records, found, weighting == "event", pair_weights == "moves")
+    rows = fit.rows()
+    if posterior:
+        more, tables["firm_effects"] = fit_posterior(job, fit, found, seed)
+        rows += more
+    warn_of_range(job, rows)
+
+    parts = [
+        ("cre", component, part, values[i], (i + 1) * values[i] / fit.var_outcome)
+        for i, component in enumerate(("var_firm", "cov_worker_firm"))
+        for part, values in (("between", fit.parts.between), ("within", fit.parts.within))
+    ]
+    within = fit.within
+    by_class = zip(
+        found.labels, found.firms, fit.parts.effects,
+        within.variance, within.mover_covariance, within.stayer_covariance, strict=True,
+    )  # fmt: skip
+    parameters = [
+        ("classes", found.count, None),
+        ("corr_lower_bound", fit.correlation_bound(), None),
+    ]
+    tables |= {
+        "decomposition": DECOMPOSITION.of_rows(rows),
+        "parts": PARTS.of_rows(parts),
+        "class_effects": _CLASS_EFFECTS.of_rows(list(by_class)),
+        "parameters": PARAMETERS.of_rows(parameters),
+        "sample": records.sample_table(),
+    }
+    return Result(tables, records.counts, found.converged)

@@ -1,0 +1,114 @@
+"""`grouped_akm`: additive effects of workers and of firm classes."""
+
+from typing import Annotated
+
+from ...declare import declare
+from ...declare.options import (
+    CLASSES,
+    STARTS,
+    AnySample,
+    Classes,
+    Connection,
+    Data,
+    Firm,
+    Help,
+    Name,
+    Outcome,
+    Period,
+    Seed,
+    Starts,
+    Worker,
+)
+from ...inputs.sources import open_source
+from ...jobs.job import Job
+from ...panel.fields import read_fields
+from ...panel.records import Records
+from ...results.tables import (
+    CLASS_EFFECTS,
+    DECOMPOSITION,
+    FIRM_CLASSES,
+    FIRM_EFFECTS,
+    PARAMETERS,
+    PARTS,
+    SAMPLE,
+    WORKER_EFFECTS,
+    Result,
+)
+
+
+@declare(
+    DECOMPOSITION,
+    PARTS,
+    CLASS_EFFECTS,
+    FIRM_CLASSES,
+    FIRM_EFFECTS,
+    WORKER_EFFECTS,
+    PARAMETERS,
+    SAMPLE,
+)
+def grouped_akm(
+    job: Job,
+    data: Data,
+    *,
+    worker: Worker = "worker",
+    firm: Firm = "firm",
+    period: Period = "period",
+    outcome: Outcome = "outcome",
+    classes: Classes = CLASSES,
+    sample: AnySample = "leave_out",
+    own_class_movers: Annotated[
+        int | None,
+        Help("Firms with at least this many movers each get a class of their own.", minimum=1),
+    ] = None,
+    starts: Starts = STARTS,
+    seed: Seed = 0,
+    name: Name = "grouped_akm",
+    con: Connection = None,
+) -> Result:
+    """Estimate additive effects of workers and of firm classes, by least squares.
+
+    Its var_firm is the variance between classes. The variance of firm effects within classes is
+    estimated apart, in the table parts.
+    """
+    job.start_loading_kernels()
+    gateway, source = job.gateway, open_source(job, data)
+    fields = read_fields(job, source, worker=worker, firm=firm, period=period, outcome=outcome)
+    records = Records(job, source, fields)
+
+    from ...panel.network import narrow_to_sample
+    from ..akm.estimate import load_effects
+    from .assignment import assign_classes, keep_classed_firms
+    from .grouped_effects import fit_grouped, within_variances
+    from .random_effects import warn_if_negative_within
+
+    keep_classed_firms(job, records, classes)
+    movers, subset = narrow_to_sample(job, records, sample)
+    firms = records.counts.firms
+    alone = None if own_class_movers is None else movers.by_firm(firms) >= own_class_movers
+    found = assign_classes(job, firms, classes, starts, seed, alone)
+    tables = {"firm_classes": found.load(job)}
+    fit = fit_grouped(job, records, movers, found)
+
+    within = None
+    if "period" in records.columns:
+        within = within_variances(job, fit, found)
+    var_outcome, between = fit.rows[0].estimate or 0.0, float(fit.effects.plug_in[0])
+    inside = None if within is None else float(within @ fit.size / fit.size.sum())
+    warn_if_negative_within(job, inside or 0)
+    parts = [
+        ("grouped_akm", "var_firm", part, value, None if value is None else value / var_outcome)
+        for part, value in (("between", between), ("within", inside))
+    ]
+    variances = [None] * found.count if within is None else within
+    by_class = zip(found.labels, found.firms, fit.effects.firm, variances, strict=True)
+    load_effects(job, subset, fit.effects.firm[found.number], fit.effects.mover)
+    tables |= {
+        "decomposition": DECOMPOSITION.of_rows(fit.rows),
+        "parts": PARTS.of_rows(parts),
+        "class_effects": CLASS_EFFECTS.of_rows(list(by_class)),
+        "firm_effects": gateway.all_of("firm_effects"),
+        "worker_effects": gateway.all_of("worker_effects"),
+        "parameters": PARAMETERS.of_rows([("classes", found.count, None)]),
+        "sample": records.sample_table(),
+    }
+    return Result(tables, records.counts, found.converged)

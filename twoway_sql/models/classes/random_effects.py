@@ -1,0 +1,173 @@
+"""Correlated random effects, from the group moments of a sample's moves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import SampleError
+from ...jobs.job import Job
+from ...panel.records import Records
+from ...sql import Sql
+from ...udfs.classes.components import Pairs, Parts, Within, decompose, within_moments
+from ...udfs.classes.means import Cells, class_effects, error_variances, mean_gain, worker_means
+from ...udfs.classes.posterior import posterior
+from ...udfs.decomposition import Row
+from ...udfs.jit import Floats
+from ...udfs.lanes import LANES
+from .assignment import Classes
+
+# As parts of the variance of the outcome: the least variances that the posterior's model is given.
+_LEAST_PRIOR, _LEAST_ERROR = 1e-8, 1e-4
+# The part of var_firm that a gain common to all moves may make up without a warning.
+_COMMON_GAIN = 0.05
+
+
+class GroupMoments:
+    """The moments of the scratch tables `moves` and `classes`, and of the stayers."""
+
+    def __init__(self, job: Job, classes: Classes, by_event: bool, by_moves: bool = True) -> None:
+        self._job, self._classes, gateway = job, classes, job.gateway
+        job.progress.show("summing over pairs of coworkers")
+        gateway.names |= {"by_event": by_event, "by_moves": by_moves}
+        gateway.table("stayers", "classes/cre.stayers")
+        self.cells = Cells(**gateway.arrays("classes/cre.cells"))
+        sums = gateway.arrays("classes/cre.stayer_sums")
+        self.stayer_weight = sums["workers" if by_event else "rows"]
+        self.stayer_mean = sums["total"] / np.maximum(sums["workers"], 1)
+
+    def pairs(self, effects: Floats, by_class: bool) -> Pairs:
+        """Of residuals about these class effects, and the mean worker effects that they imply."""
+        gateway, cells = self._job.gateway, self.cells
+        means = worker_means(cells, effects)
+        cell_means = {
+            "origin": cells.origin,
+            "destination": cells.destination,
+            "mean_before": means + effects[cells.origin],
+            "mean_after": means + effects[cells.destination],
+        }
+        gateway.load("cell_means", cell_means)
+        numbers = np.arange(self._classes.count, dtype=np.int32)
+        gateway.load("class_means", {"class_number": numbers, "stayer_mean": self.stayer_mean})
+        return Pairs(**gateway.arrays("classes/cre.pairs", by_class=by_class))
+
+
+@dataclass(frozen=True)
+class CreFit:
+    var_outcome: float
+    moments: GroupMoments
+    within: Within
+    parts: Parts
+
+    def rows(self) -> list[Row]:
+        firm, covariance = map(float, self.parts.between + self.parts.within)
+        return _rows("cre", self.var_outcome, firm, covariance)
+
+    def correlation_bound(self) -> float | None:
+        """Equation 8: the correlation if all that firms leave were worker effects."""
+        firm, covariance = map(float, self.parts.between + self.parts.within)
+        rest = self.var_outcome - firm - 2 * covariance
+        return covariance / (firm * rest) ** 0.5 if min(firm, covariance, rest) > 0 else None
+
+
+def fit_cre(
+    job: Job, records: Records, classes: Classes, by_event: bool, by_moves: bool = True
+) -> CreFit:
+    moments = GroupMoments(job, classes, by_event, by_moves)
+    cells = moments.cells
+    classes.require_links(cells.origin, cells.destination)
+    effects = class_effects(cells, classes.count)
+
+    # The paper's pairs involve three classes. With fewer, different firms have to do.
+    pairs = moments.pairs(effects, by_class=classes.count >= 3)
+    if classes.count >= 3 and not pairs.movers.any():
+        job.warn(
+            "No two movers leave one firm for, or join it from, two other classes. Pairs of "
+            "movers with different other firms are used instead."
+        )
+        pairs = moments.pairs(effects, by_class=False)
+    if not pairs.movers.any():
+        raise SampleError(
+            "No two movers leave one firm for, or join it from, different firms, so the variance "
+            "of firm effects within classes is not identified. Use more periods or a larger region."
+        )
+    within = within_moments(pairs)
+    short = within.borrowed | ((pairs.stayers == 0) & (moments.stayer_weight > 0))
+    if short.any():
+        job.warn(
+            f"Too few movers share a firm in {classes.name(short)}. The missing within-class "
+            "moments are the means over the pairs of all other classes."
+        )
+    step = "event_variance" if by_event else "person_year_variance"
+    (var_outcome,) = job.gateway.row(f"classes/cre.{step}")
+    records.require_variance(var_outcome)
+    parts = decompose(cells, effects, within, moments.stayer_weight, moments.stayer_mean)
+    warn_if_negative_within(job, float(parts.within[0]))
+    gain, error = mean_gain(cells, effects)
+    if abs(gain) > 3 * error and gain**2 > _COMMON_GAIN * abs(parts.between[0] + parts.within[0]):
+        job.warn(
+            f"Outcomes change by {gain:+.3g} on average at a move, whatever the firms. cre takes "
+            f"that for their doing, so its var_firm is too high by about {gain**2:.2g}. Take out "
+            "growth with the period and with age first, or use the leave-out akm."
+        )
+    return CreFit(var_outcome, moments, within, parts)
+
+
+def warn_if_negative_within(job: Job, variance: float) -> None:
+    if variance < 0:
+        job.warn(
+            f"The variance of firm effects within classes is negative ({variance:.3g}), and is "
+            "reported as it is. The true value is near zero, or too few workers move."
+        )
+
+
+def fit_posterior(job: Job, fit: CreFit, classes: Classes, seed: int) -> tuple[list[Row], Sql]:
+    """The rows of the method `cre_posterior`, and the query of its firm effects."""
+    gateway, effects = job.gateway, fit.parts.effects
+    job.progress.show("finding the posterior")
+    firms, moves = len(classes.number), int(fit.moments.cells.moves.sum())
+    # As measured, with six arrays of draws by firm for each thread.
+    needed = 200 * moves + (200 + 6 * 8 * LANES * job.resources.threads) * firms
+    job.resources.hold(needed, f"for the posterior of {firms:,} firms")
+    prior = np.maximum(fit.within.variance, _LEAST_PRIOR * fit.var_outcome)
+    errors = error_variances(fit.moments.cells, effects, prior)
+    for values, least, what in (
+        (fit.within.variance, _LEAST_PRIOR, "firm effects"),
+        (errors, _LEAST_ERROR, "errors"),
+    ):
+        if (low := values < least * fit.var_outcome).any():
+            job.warn(
+                f"The variance of {what} in {classes.name(low)} is estimated at about zero or "
+                f"less. The posterior takes it as {least:g} of var_outcome."
+            )
+    errors = np.maximum(errors, _LEAST_ERROR * fit.var_outcome)
+    found = posterior(
+        **gateway.arrays("classes/cre.changes"),
+        prior_mean=effects[classes.number],
+        prior_variance=prior[classes.number],
+        error_variance=errors[classes.number],
+        firm_size=gateway.arrays("classes/cre.firm_sizes")["size"],
+        seed=seed,
+        threads=job.threads,
+    )
+    numbers = np.arange(len(found.effects), dtype=np.int32)
+    gateway.load("firm_values", {"firm_number": numbers, "effect": found.effects})
+    rows = _rows("cre_posterior", fit.var_outcome, found.var_firm, None, found.mc_error)
+    return rows, gateway.sql("akm/effects.firm_effects")
+
+
+def _rows(
+    method: str, total: float, firm: float, covariance: float | None, mc_error: float | None = None
+) -> list[Row]:
+    """The model does not separate worker effects from errors, so their variances are NULL."""
+    rest = total - firm - 2 * (covariance or 0)
+    share = None if covariance is None else 2 * covariance / total
+    remainder = "var_other" if covariance is None else "var_worker_and_residual"
+    return [
+        Row(method, "var_outcome", total, 1.0),
+        Row(method, "var_worker", None),
+        Row(method, "var_firm", firm, firm / total, mc_error=mc_error),
+        Row(method, "cov_worker_firm", covariance, share),
+        Row(method, "var_residual", None),
+        Row(method, remainder, rest, rest / total, mc_error=mc_error),
+        Row(method, "corr_worker_firm", None),
+    ]

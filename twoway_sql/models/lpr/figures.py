@@ -1,0 +1,149 @@
+"""Figures of `lpr`: wages, mobility and sorting by type and class, and the search."""
+
+from typing import TYPE_CHECKING, Any
+
+from ...results.figures.drawing import COLOURS, Panel, as_percent, figure, plain
+from ...sql import identifier
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LPR = ["lpr"]
+
+
+def _known(value: float | None) -> float:
+    return float("nan") if value is None else value
+
+
+def _by_type(axes: "Axes", panel: Panel, table: str, column: str, title: str) -> None:
+    """A line over the classes for each type. Of many types, the legend names only some."""
+    from matplotlib import colormaps
+
+    rows = panel.query(
+        "lpr/figures.over_cells", table=panel.tables[table], column=identifier(column)
+    )
+    types = max(row[0] for row in rows)
+    for kind in range(1, types + 1):
+        line = [(place, _known(value)) for own, place, value in rows if own == kind]
+        colour = colormaps["viridis"](0.85 * (kind - 1) / max(types - 1, 1))
+        label = None if (types - kind) % -(-types // 8) else f"type {kind}"
+        axes.plot(*zip(*line, strict=True), "o-", markersize=2.5, color=colour, label=label)
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    axes.grid(axis="y")
+    axes.set(xlabel="Firm class", ylabel=title)
+
+
+def _bars(axes: "Axes", bars: list[tuple[str, Any]], title: str) -> None:
+    bars = [(name, value) for name, value in bars if value is not None]
+    axes.barh(range(len(bars)), [value for _, value in bars], color=COLOURS[0], height=0.6)
+    axes.set_yticks(range(len(bars)), [plain(name, 60) for name, _ in bars])
+    axes.tick_params(axis="y", length=0, labelsize=8 if len(bars) < 18 else 6)
+    axes.invert_yaxis()
+    axes.axvline(0, color="black", linewidth=0.6)
+    axes.grid(axis="x")
+    axes.set(xlabel=title)
+
+
+@figure("wages", "The mean outcome of each type in each class.", tables=["wages"], functions=_LPR)
+def _wages(axes: "Axes", panel: Panel) -> None:
+    _by_type(axes, panel, "wages", "mean", "Mean outcome")
+
+
+@figure(
+    "job_values",
+    "How each type values each class. It is empty if transitions are free.",
+    tables=["wages", "mobility"],
+    functions=_LPR,
+)
+def _job_values(axes: "Axes", panel: Panel) -> None:
+    _by_type(axes, panel, "mobility", "job_value", "Job value")
+
+
+@figure(
+    "layoff_rates",
+    "The chance in one period that a job ends in non-employment.",
+    tables=["wages", "mobility"],
+    functions=_LPR,
+)
+def _layoff_rates(axes: "Axes", panel: Panel) -> None:
+    _by_type(axes, panel, "mobility", "layoff_rate", "Layoff rate")
+    as_percent(axes.yaxis)
+
+
+@figure(
+    "dependence",
+    "The observed share of each match over its share without sorting. Above 1, it is more common.",
+    tables=["allocations"],
+    functions=_LPR,
+)
+def _dependence(axes: "Axes", panel: Panel) -> None:
+    rows = [row for row in panel.rows("allocations") if row["allocation"] == "observed"]
+    types, classes = (max(row[key] for row in rows) for key in ("worker_type", "firm_class"))
+    grid = [[0.0] * classes for _ in range(types)]
+    for row in rows:
+        grid[row["worker_type"] - 1][row["firm_class"] - 1] = _known(row["dependence"])
+    edges = ([i + 0.5 for i in range(count + 1)] for count in (classes, types))
+    panel.scales["Dependence"] = axes.pcolormesh(*edges, grid, cmap="Blues", vmin=0)
+    axes.locator_params(integer=True, min_n_ticks=1)
+    axes.set(xlabel="Firm class", ylabel="Worker type")
+
+
+@figure(
+    "sorting",
+    "The correlation of type and class effects along a cohort's career, and in three allocations.",
+    tables=["cohort", "sorting"],
+    functions=_LPR,
+)
+def _sorting(axes: "Axes", panel: Panel) -> None:
+    path = sorted((row["elapsed"], _known(row["correlation"])) for row in panel.rows("cohort"))
+    axes.plot(*zip(*path, strict=True), color=COLOURS[0], label="cohort")
+    pooled = [row for row in panel.rows("sorting") if row["cell"] is None]
+    for row, colour, dashes in zip(pooled, COLOURS[1:], ("--", ":", "-."), strict=False):
+        if row["correlation"] is not None:
+            axes.axhline(
+                row["correlation"], color=colour, linestyle=dashes, label=row["allocation"]
+            )
+    axes.update_datalim([(0, 0)])
+    axes.autoscale_view()
+    axes.set(xlabel="Periods since the start", ylabel="Correlation")
+
+
+@figure(
+    "counterfactuals",
+    "The change in the steady-state correlation when one channel of mobility is shut down.",
+    tables=["counterfactuals"],
+    functions=_LPR,
+)
+def _counterfactuals(axes: "Axes", panel: Panel) -> None:
+    rows = [row for row in panel.rows("counterfactuals") if row["cell"] is None]
+    bars = [(row["counterfactual"], row["change"]) for row in rows]
+    _bars(axes, [bar for bar in bars if bar[0] != "benchmark"], "Change in the correlation")
+    as_percent(axes.xaxis)
+
+
+@figure(
+    "wage_correlations",
+    "The correlation of each parameter with mean wages, as a mean over cells.",
+    tables=["wage_correlations", "wages"],
+    functions=_LPR,
+)
+def _wage_correlations(axes: "Axes", panel: Panel) -> None:
+    _bars(axes, panel.query("lpr/figures.wage_correlations"), "Correlation with the mean wage")
+    axes.set(xlim=(-1, 1))
+
+
+@figure(
+    "likelihood",
+    "How far the log likelihood is below its final value, after each cycle of EM and each C-step.",
+    tables=["likelihood"],
+    functions=_LPR,
+)
+def _likelihood(axes: "Axes", panel: Panel) -> None:
+    rows = sorted(panel.rows("likelihood"), key=lambda row: row["iteration"])
+    path = [(row["iteration"], rows[-1]["log_likelihood"] - row["log_likelihood"]) for row in rows]
+    axes.plot(*zip(*path, strict=True), color=COLOURS[0], label="EM")
+    steps = [point for point, row in zip(path, rows, strict=True) if row["step"] != "em"]
+    axes.plot(*zip(*steps, strict=True), "o", color=COLOURS[1], markersize=3, label="C-step")
+    axes.set_yscale("symlog", linthresh=1)
+    axes.grid(axis="y")
+    axes.set(xlabel="Iteration", ylabel="Log likelihood still to gain")

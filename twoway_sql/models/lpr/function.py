@@ -1,0 +1,172 @@
+"""`lpr`: wages and mobility together, by classification EM."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from ...declare import declare
+from ...declare.options import (
+    CLASSES,
+    MAX_CLASSES,
+    MAX_TYPES,
+    TYPES,
+    Connection,
+    Data,
+    Help,
+    Name,
+    Seed,
+    Starts,
+    Worker,
+)
+from ...errors import SampleError, TwowayError
+from ...inputs.sources import open_source
+from ...jobs.job import Job
+from ...results.tables import DECOMPOSITION, FIRM_CLASSES, PARAMETERS, SAMPLE, WORKER_TYPES, Result
+from . import tables as own
+from .records import Stints, read_career_fields
+
+
+@declare(
+    DECOMPOSITION, own.WAGES, own.MOBILITY, own.TRANSITIONS, own.INITIAL_STATES, FIRM_CLASSES,
+    WORKER_TYPES, own.TYPE_SHARES, own.WORKER_TRAIT_SHARES, own.FIRM_TRAIT_SHARES, own.ALLOCATIONS,
+    own.SORTING, own.COHORT, own.COUNTERFACTUALS, own.WAGE_CORRELATIONS, own.LIKELIHOOD, own.STARTS,
+    own.MODELS, PARAMETERS, SAMPLE,
+)  # fmt: skip
+def lpr(
+    job: Job,
+    data: Data,
+    *,
+    worker: Worker = "worker",
+    firm: Annotated[
+        str, Help("The column or SQL expression that identifies the firm. NULL is non-employment.")
+    ] = "firm",
+    period: Annotated[
+        str | None,
+        Help(
+            "The column or SQL expression that gives the period. With dated spells it is optional, "
+            "and gives the year of the wage."
+        ),
+    ] = "period",
+    outcome: Annotated[
+        str, Help("The column or SQL expression of the log wage. NULL is a wage not observed.")
+    ] = "outcome",
+    spell_start: Annotated[
+        str | None,
+        Help(
+            "The column or SQL expression of a spell's first day. If there is no column of the "
+            "default name, or the option is empty, the data are a panel."
+        ),
+    ] = "spell_start",
+    spell_end: Annotated[
+        str | None, Help("Likewise for a spell's last day. NULL is a spell that has not ended.")
+    ] = "spell_end",
+    frequency: Annotated[
+        Literal["week", "month"], Help("With dated spells: the period in which a worker can move.")
+    ] = "week",
+    types: Annotated[
+        Sequence[int],
+        Help("The number of worker types. From a list, BIC chooses.", minimum=1, maximum=MAX_TYPES),
+    ] = (TYPES,),
+    classes: Annotated[
+        Sequence[int | str],
+        Help(
+            "A number of firm classes, or the name of a stored fit whose classes are the start. "
+            "With a list, all are fitted and the first is used: BIC cannot choose classes.",
+            minimum=1,
+            maximum=MAX_CLASSES,
+        ),
+    ] = (CLASSES,),
+    cells: Annotated[
+        Sequence[str],
+        Help("Columns or SQL expressions of groups, such as tenure, by which parameters differ."),
+    ] = (),
+    worker_traits: Annotated[
+        Sequence[str], Help("Columns or SQL expressions of fixed groups that predict the type.")
+    ] = (),
+    firm_traits: Annotated[
+        Sequence[str], Help("Columns or SQL expressions of fixed groups that predict the class.")
+    ] = (),
+    transitions: Annotated[
+        Literal["parametric", "free"],
+        Help("Job-to-job moves by offers and job values, or by unrestricted matrices."),
+    ] = "parametric",
+    starts: Starts = 4,
+    tolerance: Annotated[
+        float,
+        Help(
+            "A start ends when its log likelihood gains less than this for each worker.", minimum=0
+        ),
+    ] = 1e-6,
+    max_iterations: Annotated[
+        int, Help("The EM steps after which a start is given up.", minimum=1)
+    ] = 10_000,
+    seed: Seed = 0,
+    name: Name = "lpr",
+    con: Connection = None,
+) -> Result:
+    """Estimate worker types and firm classes that govern wages and mobility together.
+
+    This is the model of Lentz, Piyapromdee and Robin (2018). It uses whole careers, time out of
+    work included, and classifies firms by the likelihood itself.
+    """
+    for option, values in (("types", types), ("classes", classes)):
+        if not values:
+            raise TwowayError(f"{option} is an empty list. Give a number of {option}, or several.")
+    types, classes = list(dict.fromkeys(types)), list(dict.fromkeys(classes))
+    job.start_loading_kernels()
+    source = open_source(job, data)
+    single = {
+        "worker": worker, "firm": firm, "period": period, "outcome": outcome,
+        "spell_start": spell_start, "spell_end": spell_end,
+    }  # fmt: skip
+    lists = {"cells": cells, "worker_traits": worker_traits, "firm_traits": firm_traits}
+    stints = Stints(job, source, read_career_fields(job, source, single, lists), frequency)
+    if not stints.counts.movers and classes != [1]:
+        raise SampleError(
+            f"None of the {stints.counts.workers:,} workers has more than one firm, so types and "
+            "classes cannot be told apart. Check the worker and firm options, or add periods."
+        )
+
+    from ...udfs.lpr.fitted import finish
+    from .careers import reduce_to_careers
+    from .cautions import warn_about
+    from .estimates import estimate_tables, search_tables
+    from .search import fit_models
+    from .sorting import other_correlations, sorting_tables
+
+    sample = reduce_to_careers(job, stints)
+    parametric = transitions == "parametric"
+    candidates = fit_models(
+        job, sample, types, classes, parametric, starts, tolerance, max_iterations, seed
+    )
+    chosen = min(candidates[: len(types)], key=lambda candidate: candidate.bic)
+    if unfinished := sum(not candidate.run.converged for candidate in candidates):
+        which = f" for {unfinished} of the {len(candidates)} models" * (len(candidates) > 1)
+        job.warn(
+            f"The best start did not converge in {max_iterations:,} EM steps{which}. Raise "
+            "max_iterations or tolerance, or ask for fewer types or classes."
+        )
+    if len(classes) > 1:
+        job.warn(
+            "BIC can choose types, but not classes: each firm's class is a parameter that it does "
+            f"not count. The tables are of the first entry of classes, {classes[0]!r}."
+        )
+    job.progress.show("summing up the fit")
+    fit = finish(sample.careers, chosen.shape, chosen.run, sample.centre, sample.scale, job.threads)
+    warn_about(job, sample, fit)
+    parameters = {
+        "types": chosen.shape.types,
+        "classes": chosen.shape.classes,
+        "log_likelihood": chosen.log_likelihood,
+        "bic": chosen.bic,
+        "iterations": chosen.run.iterations,
+        **other_correlations(sample, fit),
+    }
+    tables = {
+        "decomposition": DECOMPOSITION.of_rows(fit.effects.rows("lpr")),
+        **estimate_tables(job, sample, fit),
+        **sorting_tables(job, sample, fit, cells, stints.per_year),
+        **search_tables(job, candidates, chosen),
+        "parameters": PARAMETERS.of_rows([(*item, None) for item in parameters.items()]),
+        "sample": stints.sample_table(),
+    }
+    return Result(tables, stints.counts, chosen.run.converged)

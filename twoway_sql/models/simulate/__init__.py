@@ -1,0 +1,1 @@
+"""`simulate`, which calls each model's own simulator."""

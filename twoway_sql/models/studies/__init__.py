@@ -1,0 +1,1 @@
+"""Studies that run several estimators, or none."""

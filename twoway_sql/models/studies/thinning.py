@@ -1,0 +1,129 @@
+"""Every method on thinner and thinner samples (Bonhomme et al., 2022, sections 3.2 and 4.2)."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...errors import SampleError, TwowayError, listing
+from ...jobs.job import Job
+from ...panel.network import fetch_network, narrow_to_sample, select_sample
+from ...panel.records import Records
+from ...sql import joined
+from ...udfs.akm.corrections import Conventions
+from ...udfs.akm.estimator import Accuracy
+from ...udfs.decomposition import Row
+from ...udfs.panel.design import firm_solver
+from ..akm.estimate import decompose, fetch_stayers
+from ..akm.memory import fit_within_memory
+from ..classes.assignment import assign_classes
+from ..classes.grouped_effects import fit_grouped
+from ..classes.random_effects import fit_cre
+
+_METHODS = ("plug_in", "homoskedastic", "leave_out", "cre", "grouped_akm")
+_COMPONENTS = ("var_firm", "cov_worker_firm")
+# Random error averages out over the repetitions, so each fit needs few draws.
+_DRAWS = 64
+
+
+class Experiment:
+    def __init__(
+        self, job: Job, records: Records, classes: int | str, sample: str, starts: int, seed: int
+    ) -> None:
+        self._job, self._records = job, records
+        self._classes, self._sample, self._starts, self._seed = classes, sample, starts, seed
+        # By share, method and component: each repetition's estimate, share and sample sizes.
+        self._found: dict[tuple[float, str, str], list[tuple[Any, ...]]] = defaultdict(list)
+        self._failures: list[str] = []
+        self.converged = True
+
+    def run(self, shares: Sequence[float], repetitions: int) -> list[tuple[Any, ...]]:
+        """The rows of the table `mobility_bias`. `shares` rise."""
+        job, gateway = self._job, self._job.gateway
+        gateway.table("all_movers", "panel/network.movers")
+        earlier = len(job.warnings)
+        for repetition in range(repetitions):
+            job.progress.stage = f"repetition {repetition + 1}/{repetitions}"
+            self._attempt(self._repeat, shares, repetition)
+        job.progress.stage = ""
+        # One fit's warnings say little about means over many. Failures change those means.
+        del job.warnings[earlier:]
+        if not self._found:
+            raise TwowayError(
+                f"With {shares[0]:.1%} of the movers, no repetition can be fitted. Raise the "
+                f"smallest of shares, or min_movers. {self._failures[-1]}"
+            )
+        if self._failures:
+            methods = [m for m in _METHODS if m != "leave_out" or self._sample == "leave_out"]
+            short = [
+                f"{method} at {share:g}"
+                for share in shares
+                for method in methods
+                if len(self._found.get((share, method, "var_firm"), [])) < repetitions
+            ]
+            job.warn(
+                f"Some or all repetitions failed for {listing(short, 12)}. They are left out, and "
+                f"the column repetitions counts the rest. The last said: {self._failures[-1]}"
+            )
+        if not self.converged:
+            job.warn("k-means did not converge in some fits. Try another seed.")
+        rows = []
+        for key, found in sorted(self._found.items(), key=lambda item: item[0][0]):
+            estimates, share, movers, firms, workers = np.array(found).T
+            spread = np.quantile(estimates, [0, 0.25, 0.75, 1])
+            sizes = (movers.mean(), int(firms.min()), int(workers.min()), len(found))
+            rows.append((*key, estimates.mean(), *spread, share.mean(), *sizes))
+        return rows
+
+    def _attempt(self, action: Callable[..., None], *arguments: Any) -> None:
+        try:
+            action(*arguments)
+        except SampleError as error:
+            self._failures.append(str(error))
+
+    def _repeat(self, shares: Sequence[float], repetition: int) -> None:
+        """Larger shares add movers to smaller ones, so the smallest's firms stay connected."""
+        job, gateway, movers = self._job, self._job.gateway, self._records.counts.movers
+        rng = np.random.default_rng([self._seed, repetition])
+        turns = {"mover_number": np.arange(movers), "turn": rng.permutation(movers) / movers}
+        gateway.load("mover_turns", turns)
+        gateway.table("turns", "studies/thinning.turns")
+
+        thinnest = self._records.narrowed(gateway.sql("studies/thinning.is_kept", share=shares[0]))
+        select_sample(job, thinnest, fetch_network(job, thinnest), self._sample)
+        gateway.table("fixed_firms", "studies/thinning.fixed_firms")
+        for share in shares:
+            self._attempt(self._fit, share, int(rng.integers(2**63)))
+
+    def _fit(self, share: float, seed: int) -> None:
+        job, gateway = self._job, self._job.gateway
+        tests = [
+            gateway.sql(f"studies/thinning.{t}", share=share) for t in ("is_kept", "at_fixed_firms")
+        ]
+        records = self._records.narrowed(joined(tests, " AND "))
+        movers, _ = narrow_to_sample(job, records, self._sample)
+        counts = records.counts
+
+        def keep(rows: Sequence[Row]) -> None:
+            sizes = (len(movers.firm) / counts.firms, counts.firms, counts.workers)
+            for row in rows:
+                if row.component in _COMPONENTS:
+                    self._found[share, row.method, row.component].append(
+                        (row.estimate, row.share, *sizes)
+                    )
+
+        conventions = Conventions(leave_out=self._sample == "leave_out")
+        stayers = fetch_stayers(job, conventions)
+        leverages = "exact" if counts.firms <= 2 * _DRAWS else "approximate"
+        accuracy = Accuracy(leverages, None if leverages == "exact" else _DRAWS, seed)
+        solver = firm_solver(movers, counts.firms)
+        fit = fit_within_memory(job, movers, stayers, solver, conventions, accuracy)
+        keep(decompose(fit.effects, fit.methods, movers, stayers, records))
+
+        classes = assign_classes(job, counts.firms, self._classes, self._starts, seed)
+        self.converged &= classes.converged
+        classes.load(job)
+        grouped = fit_grouped(job, records, movers, classes)
+        self._attempt(lambda: keep(fit_cre(job, records, classes, by_event=False).rows()))
+        keep(grouped.rows)

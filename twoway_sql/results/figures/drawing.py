@@ -1,0 +1,101 @@
+"""Which figures there are, which fits they apply to, and how they get their numbers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from ...engines.gateway import Gateway
+from ...sql import Sql
+from ..store import Stored
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which people with any common colour blindness tell apart.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+MARKERS = "osD^vPX"
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The tables of one sample of a fit. `small` says that it shares a figure with others.
+
+    scales: enter here, under its title, a mesh or image that needs a colour bar. All panels of a
+        figure then get one scale and one bar.
+    """
+
+    gateway: Gateway
+    tables: Mapping[str, Sql]
+    small: bool = False
+    scales: dict[str, Any] = field(default_factory=dict)
+
+    def query(self, step: str, /, **values: Any) -> list[tuple[Any, ...]]:
+        """The rows of a step that aggregates the fit's tables, which it names as slots."""
+        return self.gateway.run(step, **{**self.tables, **values})
+
+    def rows(self, table: str) -> list[dict[str, Any]]:
+        """All rows of a table of aggregates."""
+        relation = self.tables[table]
+        columns = self.gateway.columns(relation)
+        rows = self.gateway.run("gateway.select_all", relation=relation)
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+Draw = Callable[["Axes", Panel], None]
+
+
+@dataclass(frozen=True)
+class Drawing:
+    name: str
+    caption: str
+    tables: Sequence[str]
+    functions: Sequence[str]
+    across_subsamples: bool
+    draw: Draw
+
+
+_DRAWINGS: list[Drawing] = []
+
+
+def figure(
+    name: str,
+    caption: str,
+    *,
+    tables: Sequence[str],
+    functions: Sequence[str] = (),
+    across_subsamples: bool = False,
+) -> Callable[[Draw], Draw]:
+    """Give `fit.plot()` and the report a figure, for each fit that has all of `tables`.
+
+    The function draws one sample on one axes, and is called once for each subsample unless
+    `across_subsamples` is set. Whatever it labels goes into the legend. It passes users' text
+    through `plain`. `functions` limits it to fits of those functions.
+    """
+
+    def register(draw: Draw) -> Draw:
+        _DRAWINGS.append(Drawing(name, caption, tables, functions, across_subsamples, draw))
+        return draw
+
+    return register
+
+
+def drawings(stored: Stored) -> dict[str, Drawing]:
+    """The figures of a fit, by name."""
+    return {
+        drawing.name: drawing
+        for drawing in _DRAWINGS
+        if set(drawing.tables) <= set(stored.tables)
+        and (not drawing.functions or stored.record["function"] in drawing.functions)
+    }
+
+
+def plain(text: str, most: int = 40) -> str:
+    """A short label that matplotlib does not take for mathematics. Labels differ at either end."""
+    text = " ".join(text.split())
+    if len(text) > most:
+        text = f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+    return text.replace("$", r"\$")
+
+
+def as_percent(axis: Any) -> None:
+    axis.set_major_formatter(lambda share, _: f"{round(100 * share, 6) + 0:g}%".replace("-", "−"))

@@ -1,1 +1,0 @@
-"""One module for each model of `simulate`. Each has `draw(job, settings) -> Simulated`."""

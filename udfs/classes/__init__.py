@@ -1,0 +1,1 @@
+"""k-means, and the random-effects model on its classes."""

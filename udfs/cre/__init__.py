@@ -1,1 +1,0 @@
-"""The correlated random-effects model, and other moments of moves between classes."""

@@ -1,1 +1,0 @@
-"""The network of firms that movers link."""

@@ -1,0 +1,1 @@
+"""The network of movers, its connected sets, and the regression on controls."""
