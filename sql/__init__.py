@@ -1,7 +1,7 @@
 """The product's SQL, as named steps, and the only ways that names and values get into it.
 
-A step is the text after a line `-- name: main_job` in a file here, say `sample/rules.sql`, and
-is called `sample/rules.main_job`. In it,
+A step is the text after a line `-- name: main_job` in a file here, say `panel/rules.sql`, and
+is called `panel/rules.main_job`. In it,
 
     {{rows}}                            is a value given by the caller, and
     {{> panel/rules.known id=worker}}  is another step, with `{{id}}` standing for `worker`.
@@ -77,15 +77,29 @@ def steps(file: str) -> dict[str, str]:
     }
 
 
-def render(step: str, /, **values: Any) -> Sql:
-    """The SQL of a step. What is filled in is never searched for slots itself."""
+def render(step: str, /, *holders: Any, **values: Any) -> Sql:
+    """The SQL of a step. What is filled in is never searched for slots itself.
+
+    A slot that no keyword fills is the attribute of that name of the first holder that has one.
+    Holders are what earlier steps returned, such as a `Panel` with its `records` and `firms`.
+    """
     file, name = step.rsplit(".", 1)
-    return Sql(_SLOT.sub(lambda slot: _fill(slot, values), steps(file)[name]))
+    return Sql(_SLOT.sub(lambda slot: _fill(slot, holders, values), steps(file)[name]))
 
 
-def _fill(slot: re.Match[str], values: Mapping[str, Any]) -> str:
-    if not slot[1]:
-        return literal(values[slot[2]])
-    step, *assignments = slot[2].split()
-    arguments = {name: Sql(text) for name, text in (item.split("=") for item in assignments)}
-    return render(step, **{**values, **arguments})
+def _fill(slot: re.Match[str], holders: tuple[Any, ...], values: Mapping[str, Any]) -> str:
+    name, *assignments = slot[2].split()
+    if slot[1]:
+        arguments = {key: Sql(text) for key, text in (item.split("=") for item in assignments)}
+        return render(name, *holders, **{**values, **arguments})
+    holder = next((holder for holder in holders if hasattr(holder, name)), None)
+    return literal(values[name] if name in values or holder is None else getattr(holder, name))
+
+
+def select_all(relation: Sql) -> Sql:
+    return render("gateway.select_all", relation=relation)
+
+
+def subquery(step: str, /, *holders: Any, **values: Any) -> Sql:
+    """A step that stands for a table, and runs wherever it is used."""
+    return Sql(f"({render(step, *holders, **values)})")

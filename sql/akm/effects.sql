@@ -54,7 +54,7 @@ SELECT worker, effect + {{centre}} FROM {{movers}} JOIN {{mover_values}} USING (
 ORDER BY worker;
 
 -- name: observations
-SELECT {{columns}} FROM {{records}} WHERE worker IN (SELECT worker FROM {{worker_effects}});
+SELECT {{columns}} FROM {{records}} WHERE worker IN (SELECT worker FROM {{kept}});
 
 -- name: residuals
 SELECT

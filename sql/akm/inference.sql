@@ -1,5 +1,5 @@
 -- What standard errors need beyond the fit: a row for each stayer, and the covariates of effects.
--- By now `records` holds the sample alone.
+-- The sample has been narrowed.
 
 -- name: unit_rows
 -- In the order of panel/network.units.
@@ -8,19 +8,15 @@ FROM {{records}} JOIN {{movers}} USING (worker) JOIN {{firms}} USING (firm)
 GROUP BY mover_number, firm_number {{unit_key}}
 ORDER BY mover_number, firm_number {{unit_key}};
 
--- name: sample_firms
-SELECT firm, CAST(row_number() OVER (ORDER BY firm_number) - 1 AS INTEGER) AS owner
-FROM {{firms}} JOIN {{kept_firms}} USING (firm_number);
-
 -- name: sample_stayers
-SELECT worker, owner, weight, total, squares, rows
-FROM {{careers}} JOIN {{sample_firms}} USING (firm)
+SELECT worker, firm_number, weight, total, squares, rows
+FROM {{careers}} JOIN {{firms}} USING (firm)
 WHERE NOT mover AND rows >= {{fewest_rows}};
 
 -- name: stayer_units
 -- The fields of udfs.akm.model.StayerUnits.
 SELECT
-    owner AS firm,
+    firm_number AS firm,
     weight,
     total / weight AS outcome,
     greatest(squares - total * total / weight, 0) AS within,
@@ -47,8 +43,8 @@ avg({{value}}) FILTER ({{known}});
 SELECT count(*) FILTER ({{complete}}) {{summaries}} FROM {{records}};
 
 -- name: firm_rows
-SELECT owner, CAST({{weight}} AS DOUBLE) AS weight {{columns}}
-FROM {{records}} JOIN {{sample_firms}} USING (firm)
+SELECT firm_number AS owner, CAST({{weight}} AS DOUBLE) AS weight {{columns}}
+FROM {{records}} JOIN {{firms}} USING (firm)
 WHERE {{complete}};
 
 -- name: worker_rows
@@ -63,8 +59,8 @@ SELECT
     movers,
     sqrt(variance) AS std_error,
     effect * CAST({{prior}} AS DOUBLE) / (CAST({{prior}} AS DOUBLE) + variance) AS shrunk_effect
-FROM {{firm_effects}} JOIN {{sample_firms}} USING (firm) JOIN {{firm_errors}} USING (owner)
-ORDER BY owner;
+FROM {{firm_effects}} JOIN {{firms}} USING (firm) JOIN {{firm_errors}} USING (firm_number)
+ORDER BY firm_number;
 
 -- name: in_order
 SELECT {{columns}} FROM ({{query}});

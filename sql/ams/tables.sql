@@ -20,15 +20,15 @@ FROM {{stored_draws}};
 
 -- name: worker_types
 SELECT worker, label AS worker_type, probability
-FROM {{worker_labels}} JOIN {{workers}} USING (worker_number)
+FROM {{labels}} JOIN {{workers}} USING (worker_number)
 ORDER BY worker_number;
 
 -- name: firm_classes
 SELECT firm, label AS firm_class, probability
-FROM {{firm_labels}} JOIN {{firms}} USING (firm_number)
+FROM {{labels}} JOIN {{firms}} USING (firm_number)
 ORDER BY firm_number;
 
 -- name: match_types
 SELECT worker, firm, label AS match_type, probability
-FROM {{match_labels}} JOIN {{workers}} USING (worker_number) JOIN {{firms}} USING (firm_number)
+FROM {{labels}} JOIN {{workers}} USING (worker_number) JOIN {{firms}} USING (firm_number)
 ORDER BY worker_number, firm_number;

@@ -1,6 +1,6 @@
 -- Reading the records once, and applying the rules to that copy.
 
--- name: load
+-- name: records
 -- With each worker's rows together, every later step that groups or joins by worker is quicker
 -- by more than the sort costs. No result depends on the order.
 SELECT * FROM (SELECT {{columns}} FROM {{relation}}) ORDER BY 1;

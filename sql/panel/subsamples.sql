@@ -29,7 +29,7 @@ period IN (
 );
 
 -- name: rows
-SELECT * FROM {{all_records}} WHERE {{condition}};
+SELECT * FROM {{records}} WHERE {{condition}};
 
 -- name: labelled
 SELECT *, {{label}} AS subsample FROM ({{query}});

@@ -17,7 +17,7 @@ FROM {{records}} LEFT JOIN {{movers}} USING (worker)
 GROUP BY ALL;
 
 -- name: is_member
-worker IN (SELECT worker FROM {{members}});
+worker IN (SELECT worker FROM ({{> panel/network.members}}));
 
 -- name: statistics
 -- A quantile is the smallest number of movers that the firms of that share of workers do not exceed.

@@ -171,8 +171,8 @@ def test_arrays_go_in_and_come_back(piped):
     arrays = {"i": np.arange(300_001), "x": rng.normal(size=300_001)}
     arrays |= {kind: arrays["i"].astype(kind) for kind in ("int8", "uint16", "int32", "float32")}
     with Gateway(piped) as gateway:
-        gateway.load("numbers", arrays)
-        back = gateway.arrays("gateway.select_all", relation=gateway.names["numbers"])
+        numbers = gateway.load(**arrays)
+        back = gateway.arrays("gateway.select_all", relation=numbers)
     for name, array in arrays.items():
         np.testing.assert_array_equal(back[name], array, strict=True)
     assert piped.execute("FROM duckdb_tables()") == []

@@ -30,13 +30,10 @@ def pieces(rows, frequency="week", cells=(), **options):
     with duckdb.connect() as con, running("lpr", ConnectionBackend(con), lambda: None) as job:
         source = open_source(job, frame)
         single = {name: name for name in COLUMNS} | options
-        fields = read_career_fields(job, source, single, {"cells": cells})
+        fields = read_career_fields(job, source, single | {"cells": cells})
         sample = reduce_to_careers(job, Stints(job, source, fields, frequency))
         names = [
-            row[0]
-            for row in sorted(
-                job.gateway.run("gateway.select_all", relation=job.gateway.names["firms"])
-            )
+            row[0] for row in sorted(job.gateway.run("gateway.select_all", relation=sample.firms))
         ]
     c = sample.careers
     return [

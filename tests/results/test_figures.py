@@ -12,7 +12,6 @@ from odd_fits import LABELS, NAME
 
 import twoway_sql as tw
 from twoway_sql.engines.backend import ConnectionBackend
-from twoway_sql.results.figures import drawing as registry
 
 
 @pytest.fixture(scope="module")
@@ -111,17 +110,6 @@ def test_unknown_names_get_a_suggestion(fitted):
         tw.load("akm", fitted).plot("residual")
     with pytest.raises(tw.TwowayError, match="There are no subsamples"):
         tw.load("akm", fitted).plot(subsample="north")
-
-
-def test_a_registered_figure_reaches_the_report(fitted, tmp_path, monkeypatch):
-    monkeypatch.setattr(registry, "_DRAWINGS", [])
-
-    @registry.figure("steps", "Rows left by each rule.", tables=["sample"], functions=["describe"])
-    def draw(axes, panel):
-        axes.plot([row["rows"] for row in panel.rows("sample")])
-
-    tw.report(fitted, tmp_path / "report.html", fits=["describe", "event_study"])
-    assert (tmp_path / "report.html").read_text().count("<figcaption>Rows left by each") == 1
 
 
 def test_matplotlib_is_imported_late_and_pyplot_never():

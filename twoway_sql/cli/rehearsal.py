@@ -19,7 +19,8 @@ from ..engines.backend import ConnectionBackend
 from ..engines.database import open_database
 from ..engines.warehouses import postgres, spark
 from ..engines.warehouses.dialects import DIALECTS, POSTGRES, Dialect
-from ..engines.warehouses.engine import Origin, Query, Relation, open_engine
+from ..engines.warehouses.engine import Origin, Query, Relation
+from ..engines.warehouses.opening import open_engine
 from ..errors import EngineError, TwowayError
 from ..inputs.expressions import parse_expression
 from ..inputs.sources import name_parts

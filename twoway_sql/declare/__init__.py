@@ -1,5 +1,5 @@
 """Declaring a function and its options."""
 
-from .function import FUNCTIONS, Function, checked_connection, declare
+from .function import FUNCTIONS, Function, declare
 
-__all__ = ["FUNCTIONS", "Function", "checked_connection", "declare"]
+__all__ = ["FUNCTIONS", "Function", "declare"]

@@ -9,12 +9,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Concatenate, ParamSpec
 
-import duckdb
-
 from ..engines.backend import Backend, ConnectionBackend
-from ..engines.database import open_database
+from ..engines.database import checked_connection, open_database
 from ..errors import TwowayError, TwowayWarning, suggest
 from ..jobs.job import Job, running
+from ..results.display import DISPLAYS, Display
 from ..results.fit import Fit
 from ..results.store import Store
 from ..results.tables import Result, Table
@@ -74,7 +73,7 @@ class Function:
 
 
 def declare(
-    *tables: Table,
+    *tables: Table, display: Display | None = None
 ) -> Callable[[Callable[Concatenate[Job, Parameters], Result]], Callable[Parameters, Fit]]:
     """Make a public function of a body that takes a job, then any data, then options.
 
@@ -89,7 +88,7 @@ def declare(
         function = Function(
             body.__name__, inspect.getdoc(body) or "", takes_data, options, tables, body
         )
-        FUNCTIONS[function.name] = function
+        FUNCTIONS[function.name], DISPLAYS[function.name] = function, display or Display()
 
         @functools.wraps(body)
         def call(*data: Any, con: Any = None, **given: Any) -> Fit:
@@ -108,15 +107,6 @@ def declare(
         return call
 
     return decorate
-
-
-def checked_connection(con: Any) -> duckdb.DuckDBPyConnection:
-    if not isinstance(con, duckdb.DuckDBPyConnection):
-        raise TwowayError(
-            f"con must be a DuckDB connection, not {type(con).__name__}. "
-            "Open one with twoway_sql.connect(path)."
-        )
-    return con
 
 
 def _doc(parameter: inspect.Parameter) -> str:

@@ -25,7 +25,7 @@ class Help:
 
 
 CLASSES, MAX_CLASSES, POINTS, STARTS = 10, 1_000, 20, 10
-TYPES, MAX_TYPES, MAX_BLM_CLASSES = 6, 64, 50
+TYPES, MAX_TYPES = 6, 64
 
 Data = Annotated[
     Any,

@@ -1,13 +1,14 @@
-"""The three things that the gateway needs from a database, and a DuckDB connection doing them."""
+"""The one interface to every engine, and a DuckDB connection that implements it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from typing import TYPE_CHECKING, Any, NamedTuple
 from uuid import uuid4
 
 import duckdb
 
-from ..sql import identifier
+from ..sql import Sql, identifier
 from .interrupts import listen, on_interrupt
 
 if TYPE_CHECKING:
@@ -16,20 +17,48 @@ if TYPE_CHECKING:
 BATCH_ROWS = 2**18
 
 
-class Backend(Protocol):
-    """One session of a DuckDB database. Failures are `duckdb.Error` or `KeyboardInterrupt`."""
+class Remote(NamedTuple):
+    """A table in another engine: its stand-in, and the types of its readable and other columns."""
 
+    relation: Sql
+    columns: dict[str, str]
+    unreadable: Mapping[str, str]
+
+
+class Backend(ABC):
+    """One session that runs DuckDB's SQL. Failures are `duckdb.Error` or `KeyboardInterrupt`.
+
+    keeper: what to call the engine that keeps the records, if they are not in DuckDB.
+    """
+
+    keeper = ""
+
+    @abstractmethod
     def execute(self, statement: str) -> list[tuple[Any, ...]]:
         """Run a statement and return its rows, which are few."""
 
+    @abstractmethod
     def stream(self, query: str) -> Iterator["pa.RecordBatch"]:
         """Run a query and return its rows in order, in batches."""
 
+    @abstractmethod
     def expose(self, data: Any) -> Any:
         """A context in which Arrow data or a frame can be read once, by the name it gives."""
 
+    def find(self, parts: Sequence[tuple[str, bool]], stack: ExitStack) -> Remote:
+        """The keeper's table, by the parts of its name, each with whether it was in quotes."""
+        raise NotImplementedError
 
-class ConnectionBackend:
+    def withholds(self, query: str) -> bool:
+        """Whether a query reads rows that the keeper holds."""
+        return False
+
+    def copying(self) -> AbstractContextManager[None]:
+        """Within this, a step may fetch the keeper's records as they are."""
+        return nullcontext()
+
+
+class ConnectionBackend(Backend):
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self.connection = connection
         self._reader: Any = None

@@ -1,6 +1,7 @@
 """Opening a DuckDB database."""
 
 import os
+from typing import Any
 
 import duckdb
 
@@ -31,3 +32,12 @@ def open_database(
             f"The database {path!r} cannot be opened. {error.__cause__ or error}\n"
             "Check the path, and close any other program that has the file open."
         ) from error
+
+
+def checked_connection(con: Any) -> duckdb.DuckDBPyConnection:
+    if not isinstance(con, duckdb.DuckDBPyConnection):
+        raise TwowayError(
+            f"con must be a DuckDB connection, not {type(con).__name__}. "
+            "Open one with twoway_sql.connect(path)."
+        )
+    return con

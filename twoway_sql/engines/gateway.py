@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ from uuid import uuid4
 import duckdb
 
 from ..errors import EngineError, TwowayError
-from ..sql import Sql, identifier, render
+from ..sql import Sql, identifier, render, select_all
 from .backend import Backend
 
 if TYPE_CHECKING:
@@ -33,21 +33,16 @@ _REMEDIES: dict[type, str] = {
 
 
 class Gateway:
-    """Runs the steps of `twoway_sql.sql` in one session.
+    """Runs the steps of `twoway_sql.sql` in one session, filled in as `render` does.
 
-    `names` fills the slots that a call leaves open. Scratch tables are entered there, so steps
-    refer to them as `{{records}}`. They are temporary tables with unique names: they replace
-    nothing of the user's, and do not outlive a killed process. `pause` is called before each
-    step, and may raise.
+    Scratch tables are temporary and have unique names: they replace nothing of the user's, and do
+    not outlive a killed process. `pause` is called before each step, and may raise.
     """
 
     def __init__(self, backend: Backend, pause: Callable[[], None] = lambda: None) -> None:
         self.backend = backend
-        self.names: dict[str, Any] = {}
         self._pause = pause
         self._in_own_transaction = False
-        self._tables: dict[str, Sql] = {}
-        # Also those that failed half made, and so have no name.
         self._scratch: list[Sql] = []
 
     def __enter__(self) -> "Gateway":
@@ -57,74 +52,59 @@ class Gateway:
         while self._scratch:
             self._clean_up(render("gateway.drop_scratch", table=self._scratch.pop()))
 
-    def sql(self, step: str, /, **values: Any) -> Sql:
-        """A step's text, to be a part of another step."""
-        return render(step, **{**self.names, **values})
-
-    def all_of(self, name: str) -> Sql:
-        """A query that gives the rows of a scratch table."""
-        return render("gateway.select_all", relation=self.names[name])
-
-    def run(self, step: str, /, **values: Any) -> list[tuple[Any, ...]]:
+    def run(self, step: str, /, *holders: Any, **values: Any) -> list[tuple[Any, ...]]:
         """Run a step, and return its rows."""
-        return self._execute(step, self.sql(step, **values))
+        return self._execute(step, render(step, *holders, **values))
 
-    def row(self, step: str, /, **values: Any) -> tuple[Any, ...]:
+    def row(self, step: str, /, *holders: Any, **values: Any) -> tuple[Any, ...]:
         """Run a step that gives one row."""
-        (row,) = self.run(step, **values)
+        (row,) = self.run(step, *holders, **values)
         return row
 
     def columns(self, relation: Sql) -> dict[str, str]:
         """The column names and types of a table or of a query in parentheses."""
         return {row[0]: row[1] for row in self.run("gateway.describe", relation=relation)}
 
-    def table(self, name: str, step: str, /, **values: Any) -> None:
-        """Keep a step's rows as the scratch table `name`, in place of any earlier one."""
-        table = identifier("temp", "main", f"__twoway_{name}_{uuid4().hex[:12]}")
-        self._scratch.append(table)
-        query = self.sql(step, **values)
-        self._execute(step, render("gateway.create_scratch", table=table, query=query))
-        self.drop(name)
-        self.names[name] = self._tables[name] = table
+    def table(self, step: str, /, *holders: Any, **values: Any) -> Sql:
+        """Keep a step's rows in a new scratch table, and return its handle."""
+        return self._keep(step, step.rpartition(".")[2], render(step, *holders, **values))
 
-    def rename(self, name: str, new_name: str) -> None:
-        """Keep a scratch table from being replaced by the next of its name."""
-        self.drop(new_name)
-        self.names[new_name] = self._tables[new_name] = self._tables.pop(name)
+    def drop(self, *tables: Sql | None) -> None:
+        """Free scratch tables before the job ends. Anything else is passed over."""
+        for table in tables:
+            if table in self._scratch:
+                self.run("gateway.drop_scratch", table=table)
+                self._scratch.remove(table)
 
-    def view(self, name: str, step: str, /, **values: Any) -> None:
-        """Let `name` stand for a step's query, which runs wherever the name is used."""
-        self.names[name] = Sql(f"({self.sql(step, **values)})")
+    @contextmanager
+    def scope(self) -> Iterator[list[Sql]]:
+        """At its end, free the scratch tables made within, except those added to its list."""
+        kept = list(self._scratch)
+        yield kept
+        self.drop(*(table for table in self._scratch if table not in kept))
 
-    def drop(self, name: str) -> None:
-        """Free a scratch table early."""
-        self.names.pop(name, None)
-        if table := self._tables.pop(name, None):
-            self.run("gateway.drop_scratch", table=table)
-            self._scratch.remove(table)
-
-    def batches(self, step: str, /, **values: Any) -> Iterator[Arrays]:
+    def batches(self, step: str, /, *holders: Any, **values: Any) -> Iterator[Arrays]:
         """A step's rows as read-only arrays. Its columns are numbers, and never NULL."""
         import numpy as np
 
-        query = self.sql(step, **values)
+        query = render(step, *holders, **values)
         with self._step(step, query):
             for batch in self.backend.stream(query):
                 # Unlike `to_numpy`, this does not spend most of a second on importing pandas.
                 yield {name: np.from_dlpack(batch[name]) for name in batch.schema.names}
 
-    def arrays(self, step: str, /, **values: Any) -> Arrays:
+    def arrays(self, step: str, /, *holders: Any, **values: Any) -> Arrays:
         """All the rows of a step that gives at least one, as writable arrays."""
         import numpy as np
 
-        batches = list(self.batches(step, **values))
+        batches = list(self.batches(step, *holders, **values))
         return {
             name: np.concatenate([batch.pop(name) for batch in batches])
             for name in list(batches[0])
         }
 
-    def load(self, name: str, arrays: Mapping[str, "NDArray[Any]"]) -> None:
-        """Keep arrays of numbers as the scratch table `name`."""
+    def load(self, **arrays: "NDArray[Any]") -> Sql:
+        """Keep arrays of numbers as the columns of a new scratch table, and return its handle."""
         import numpy as np
         import pyarrow as pa
 
@@ -138,7 +118,7 @@ class Gateway:
         }
         table = pa.Table.from_arrays(list(columns.values()), names=list(columns))
         with self.backend.expose(table.__arrow_c_stream__()) as source:
-            self.table(name, "gateway.select_all", relation=source)
+            return self._keep("gateway.load", f"by_{next(iter(arrays))}", select_all(source))
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -162,6 +142,12 @@ class Gateway:
             raise
         finally:
             self._in_own_transaction = False
+
+    def _keep(self, step: str, title: str, query: Sql) -> Sql:
+        table = identifier("temp", "main", f"__twoway_{title}_{uuid4().hex[:12]}")
+        self._scratch.append(table)
+        self._execute(step, render("gateway.create_scratch", table=table, query=query))
+        return table
 
     def _execute(self, step: str, statement: Sql) -> list[tuple[Any, ...]]:
         with self._step(step, statement):

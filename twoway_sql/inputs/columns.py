@@ -4,7 +4,7 @@ import re
 
 from ..errors import TwowayError, suggest
 from ..jobs.job import Job
-from ..sql import Sql, aliased, identifier
+from ..sql import Sql, aliased, identifier, render
 from .sources import Source
 
 _NUMBERS = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BOOLEAN")
@@ -42,7 +42,7 @@ class Columns:
             raise TwowayError(f"{option}: {why()}")
         if _TEXT.fullmatch(type):
             label = f"{option} {text!r}"
-            return self._gateway.sql("inputs/sources.text_as_number", value=value, label=label)
+            return render("inputs/sources.text_as_number", value=value, label=label)
         raise TwowayError(
             f"{option} must be a number, but {text!r} has the type {type}. Give a numeric column, "
             "or an expression that converts this one."
@@ -79,7 +79,7 @@ class Columns:
             )
         read = [find_column(source, name) or name for name in dict.fromkeys(names)]
         self._check_ids(option, read)
-        query = self._gateway.sql(
+        query = render(
             "inputs/sources.select", columns=aliased(value, "value"), relation=source.relation
         )
         try:

@@ -1,4 +1,4 @@
-"""The `data` of `mobility_tests`, when it stands for a stored fit of `akm`."""
+"""The `data` argument, when it stands for the observations of a stored fit."""
 
 import re
 from dataclasses import replace
@@ -16,7 +16,7 @@ _TABLE_OF_FIT = rf'(?is){SCHEMA}\.("?)(.+)_(?:observations|residuals)\1'
 
 def open_fit(job: Job, data: Any) -> Source | None:
     """The observations of the fit that `data` is or names, or None if it is records."""
-    if job.warehouse:
+    if job.gateway.backend.keeper:
         return None
     if isinstance(data, Fit) and "observations" in data:
         name, source = data.name, open_source(job, data["observations"])

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from ..errors import TwowayError
 from ..jobs.job import Job
-from ..sql import Sql, aliased, identifier, joined, literal
+from ..sql import Sql, aliased, identifier, joined, literal, render
 from .file_notes import FileNotes, FileRelation
 from .file_paths import File
 
@@ -38,13 +38,12 @@ def read_parquet(job: Job, files: list[File]) -> FileRelation:
         except ValueError as reason:
             notes.left_out[name] = f"{reason}. Make the files agree, or join them in a view."
         else:
-            value = gateway.sql("inputs/files.cast", value=identifier(name), type=Sql(type))
+            value = render("inputs/files.cast", value=identifier(name), type=Sql(type))
             columns.append(aliased(value, name))
     if not columns:
         raise TwowayError(f"The files share no column. {next(iter(notes.left_out.values()))}")
     parts = (
-        gateway.sql("inputs/sources.select", columns=joined(columns), relation=scan)
-        for scan in groups
+        render("inputs/sources.select", columns=joined(columns), relation=scan) for scan in groups
     )
     return FileRelation(f"({joined(parts, ' UNION ALL ')})", notes)
 
@@ -52,9 +51,9 @@ def read_parquet(job: Job, files: list[File]) -> FileRelation:
 def _scan(job: Job, files: list[File], keys: Schema) -> Sql:
     paths = [file.pattern for file in files]
     if not keys:
-        return job.gateway.sql("inputs/files.parquet", paths=paths)
+        return render("inputs/files.parquet", paths=paths)
     types = joined(Sql(f"{literal(key)}: {literal(type)}") for key, type in keys.items())
-    return job.gateway.sql("inputs/files.partitions", paths=paths, types=Sql(f"{{{types}}}"))
+    return render("inputs/files.partitions", paths=paths, types=Sql(f"{{{types}}}"))
 
 
 def _schema(job: Job, file: File) -> Schema:

@@ -2,13 +2,14 @@
 
 import os
 import re
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
 import duckdb
 
 from ..engines.addresses import is_url
-from ..errors import TwowayError, suggest
+from ..errors import EngineError, TwowayError, suggest
 from ..jobs.job import Job
 from ..results.fit import Fit
 from ..results.store import fold
@@ -20,6 +21,7 @@ from .frames import ambiguous_names, prepare
 # Text that ends so is a path, and any other text is a table's name. The SQL macros use it too.
 FILE_PATTERN = rf"(?i)\.({'|'.join(EXTENSIONS)})$|[/\\][^/\\]*\*[^/\\]*$"
 
+_AMBIGUOUS = "Two columns have this name, in some letter case. Rename one."
 _PART = r'"(?:[^"]|"")+"|\w+'
 
 
@@ -38,10 +40,8 @@ def open_source(job: Job, data: Any) -> Source:
     job.progress.show("reading the data")
     if is_url(data):
         raise TwowayError("data is a URL. Give that as source, and as data the name of a table.")
-    if job.warehouse:
-        from .warehouse import open_table
-
-        return open_table(job, job.warehouse, data)
+    if job.gateway.backend.keeper:
+        return _in_warehouse(job, data)
     notes = FileNotes()
     if isinstance(data, Fit):
         label, relation = f"the fit {data.name!r}", _in_memory(job, data[data.tables[0]])
@@ -56,8 +56,7 @@ def open_source(job: Job, data: Any) -> Source:
         label = f"a {kind.__module__.split('.')[0].lstrip('_')} {kind.__name__}"
         data = prepare(data)
         relation = _in_memory(job, data)
-        for name in ambiguous_names(data):
-            notes.left_out[name] = "Two columns have this name, in some letter case. Rename one."
+        notes.left_out |= dict.fromkeys(ambiguous_names(data), _AMBIGUOUS)
     job.source = label
     hidden = [*notes.as_written.values(), *notes.left_out]
     columns = {n: type for n, type in job.gateway.columns(relation).items() if n not in hidden}
@@ -101,3 +100,25 @@ def _in_memory(job: Job, data: Any) -> Sql:
             "a DuckDB relation, or an Arrow, pandas or Polars table. DuckDB said: "
             + str(error).splitlines()[0]
         ) from error
+
+
+def _in_warehouse(job: Job, data: Any) -> Source:
+    backend, notes = job.gateway.backend, FileNotes()
+    if not isinstance(data, str):
+        raise TwowayError(
+            f"With source, data is the name of a table or view in {backend.keeper}, not a "
+            f"{type(data).__name__}. Name one, or leave source out."
+        )
+    try:
+        found = backend.find(name_parts(data), job.close_at_end(ExitStack()))
+    except EngineError as error:
+        raise TwowayError(f"{data!r} cannot be read. {error}") from None
+    for name, kind in found.unreadable.items():
+        notes.left_out[name] = f"It has the type {kind}. Cast it to text or a number in a view."
+    notes.left_out |= dict.fromkeys(ambiguous_names(found), _AMBIGUOUS)
+    columns = {name: type for name, type in found.columns.items() if name not in notes.left_out}
+    if not columns:
+        raise TwowayError(f"{data!r} has no column of numbers, text or dates. Name another table.")
+    # Written as a path, of which `publish` keeps only the end.
+    job.source = f"{backend.keeper}/{data}"
+    return Source(found.relation, columns, f"{data} in {backend.keeper}", notes)

@@ -13,7 +13,7 @@ import pyreadstat
 
 from ..errors import TwowayError
 from ..jobs.job import Job
-from ..sql import Sql, aliased, identifier, joined
+from ..sql import Sql, aliased, identifier, joined, render
 from .file_notes import FileRelation
 from .file_paths import File, scratch_path
 from .parquet import read_parquet
@@ -47,9 +47,9 @@ def read_statistical(job: Job, files: list[File], format: str) -> FileRelation:
             if all(name in names for names in whole) and gateway.row(
                 "inputs/files.all_whole", value=value, relation=stacked
             ) == (True,):
-                value = gateway.sql("inputs/files.cast", value=value, type=Sql("BIGINT"))
+                value = render("inputs/files.cast", value=value, type=Sql("BIGINT"))
         columns.append(aliased(value, name))
-    query = gateway.sql("inputs/sources.select", columns=joined(columns), relation=stacked)
+    query = render("inputs/sources.select", columns=joined(columns), relation=stacked)
     return FileRelation(f"({query})", stacked.notes)
 
 

@@ -7,7 +7,7 @@ from itertools import islice
 
 from ..errors import TwowayError
 from ..jobs.job import Job
-from ..sql import Sql, identifier, joined, literal
+from ..sql import Sql, identifier, joined, literal, render
 from .file_paths import File, scratch_path
 from .text_encoding import as_utf8, blocks
 from .text_layout import SEPARATORS, Layout, Row, find_layout, split
@@ -40,7 +40,7 @@ def open_text(job: Job, file: File, separator: str | None = None, unit: str = "l
 
 def _scan(job: Job, file: File, layout: Layout) -> Sql:
     columns = joined(Sql(f"{literal(name)}: 'VARCHAR'") for name in layout.names)
-    return job.gateway.sql(
+    return render(
         "inputs/files.text",
         path=file.pattern,
         separator=layout.separator,
@@ -67,7 +67,7 @@ def _read_in_place(job: Job, file: File, layout: Layout) -> Sql | None:
 
     gateway, relation = job.gateway, _scan(job, file, layout)
     cells = joined(map(identifier, layout.names))
-    inside = gateway.sql("inputs/files.occurrences", cells=cells, separator=layout.separator)
+    inside = render("inputs/files.occurrences", cells=cells, separator=layout.separator)
     try:
         rows, empty, in_quotes = gateway.row(
             "inputs/files.census", relation=relation, cells=cells, inside=inside if quoted else 0

@@ -5,7 +5,7 @@ from operator import or_
 
 from ..errors import TwowayError, listing
 from ..jobs.job import Job
-from ..sql import Sql, aliased, identifier, joined
+from ..sql import Sql, aliased, identifier, joined, render
 from .file_notes import HIDDEN, FileNotes, FileRelation
 from .text_shapes import MISSING, NOT_NUMBERS, PATTERNS, RULES, SPACERS, SPACES, Shape, shape_of
 from .text_tables import TextTable
@@ -34,7 +34,7 @@ class _Typing:
         self._names = self._shared_names()
         columns = joined(map(identifier, self._names))
         parts = (
-            job.gateway.sql("inputs/sources.select", columns=columns, relation=table.relation)
+            render("inputs/sources.select", columns=columns, relation=table.relation)
             for table in tables
         )
         self._text = Sql(f"({joined(parts, ' UNION ALL ')})")
@@ -43,9 +43,7 @@ class _Typing:
     def relation(self) -> FileRelation:
         columns = [aliased(self._typed(name), name) for name in self._names]
         columns += [aliased(self._cell(n), hidden) for n, hidden in self._notes.as_written.items()]
-        query = self._gateway.sql(
-            "inputs/sources.select", columns=joined(columns), relation=self._text
-        )
+        query = render("inputs/sources.select", columns=joined(columns), relation=self._text)
         return FileRelation(f"({query})", self._notes)
 
     def _shared_names(self) -> list[str]:
@@ -66,17 +64,17 @@ class _Typing:
         return [name for name in first.layout.names if name not in self._notes.left_out]
 
     def _cell(self, name: str) -> Sql:
-        return self._gateway.sql(
+        return render(
             "inputs/files.cell", raw=identifier(name), spaces=SPACES, missing=joined(MISSING)
         )
 
     def _shape(self, name: str) -> Sql:
-        cell = self._gateway.sql("inputs/files.trimmed", raw=identifier(name), spaces=SPACES)
+        cell = render("inputs/files.trimmed", raw=identifier(name), spaces=SPACES)
         rules = (
-            self._gateway.sql("inputs/files.rule", cell=cell, pattern=pattern, shape=int(shape))
+            render("inputs/files.rule", cell=cell, pattern=pattern, shape=int(shape))
             for shape, pattern in RULES
         )
-        return self._gateway.sql(
+        return render(
             "inputs/files.shape",
             cell=cell,
             missing=joined(MISSING),
@@ -95,7 +93,7 @@ class _Typing:
             # Only SQL knows whether 19 digits fit a BIGINT.
             shapes[name] = seen & ~Shape.CODE
             if not seen & Shape.TEXT:
-                unions[name] = self._gateway.sql(
+                unions[name] = render(
                     "inputs/files.shapes",
                     raw=identifier(name),
                     settled=_settled(seen),
@@ -126,14 +124,14 @@ class _Typing:
         return value
 
     def _cast(self, value: Sql, type: str) -> Sql:
-        return self._gateway.sql("inputs/files.cast", value=value, type=Sql(type))
+        return render("inputs/files.cast", value=value, type=Sql(type))
 
     def _not_numeric(self, name: str) -> Sql | None:
         shapes, cell = self._shapes[name], self._cell(name)
         if shapes == Shape.BOOLEAN:
             return self._cast(cell, "BOOLEAN")
         if shapes == Shape.DATE:
-            each = (self._gateway.sql("inputs/files.date_reading", format=f) for f in _DATE_FORMATS)
+            each = (render("inputs/files.date_reading", format=f) for f in _DATE_FORMATS)
             readings = self._gateway.run(
                 "inputs/files.date_readings",
                 cell=cell,
@@ -141,7 +139,7 @@ class _Typing:
                 readings=joined(each, " UNION ALL "),
             )
             if len(readings) == 1:
-                return self._gateway.sql("inputs/files.date", cell=cell, format=readings[0][0])
+                return render("inputs/files.date", cell=cell, format=readings[0][0])
         remedy = "which is not a number. Correct it, or leave the field empty if it is missing."
         self._notes.not_a_number[name] = partial(self._example, name, NOT_NUMBERS, remedy)
         if shapes & (Shape.INTEGER | Shape.CODE):
@@ -155,11 +153,11 @@ class _Typing:
             self._notes.not_a_number[name] = partial(self._explain_marks, name)
             return None
         if shapes & Shape.DECORATED:
-            value = self._gateway.sql("inputs/files.undecorated", value=value, spacers=SPACERS)
+            value = render("inputs/files.undecorated", value=value, spacers=SPACERS)
         if mark == ",":
-            value = self._gateway.sql("inputs/files.with_decimal_comma", value=value)
+            value = render("inputs/files.with_decimal_comma", value=value)
         elif shapes & Shape.GROUPED_POINT:
-            value = self._gateway.sql("inputs/files.without_commas", value=value)
+            value = render("inputs/files.without_commas", value=value)
         return self._cast(value, "DOUBLE")
 
     def _decimal_mark(self, shapes: Shape) -> str | None:

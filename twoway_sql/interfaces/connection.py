@@ -4,9 +4,8 @@ import os
 
 import duckdb
 
-from ..declare import checked_connection
 from ..engines.backend import ConnectionBackend
-from ..engines.database import open_database
+from ..engines.database import checked_connection, open_database
 from ..engines.gateway import Gateway
 from ..errors import TwowayError
 from ..macros import script

@@ -7,9 +7,10 @@ from typing import Any
 
 import duckdb
 
-from ..declare import FUNCTIONS, Function, checked_connection
+from ..declare import FUNCTIONS, Function
 from ..declare.options import Help, Option
 from ..engines.backend import ConnectionBackend
+from ..engines.database import checked_connection
 from ..engines.gateway import Gateway
 from ..errors import TwowayError
 from ..results import catalog

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import duckdb
 
-from ..declare import checked_connection
 from ..engines.backend import ConnectionBackend
+from ..engines.database import checked_connection
 from ..errors import TwowayError, TwowayWarning
 from ..inputs.columns import Columns, find_column
 from ..inputs.sources import open_source
 from ..jobs.job import running
 from ..results.store import fold
-from ..sql import aliased, identifier, joined
+from ..sql import aliased, identifier, joined, select_all
 
 
 def read(
@@ -53,4 +53,4 @@ def read(
         )
     for message in job.warnings:
         warnings.warn(message, TwowayWarning, stacklevel=2)
-    return con.sql(job.gateway.sql("gateway.select_all", relation=identifier(table)))
+    return con.sql(select_all(identifier(table)))

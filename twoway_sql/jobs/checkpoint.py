@@ -12,6 +12,7 @@ import numpy as np
 
 from ..engines.gateway import Arrays
 from ..results.store import Store
+from ..sql import Sql
 from ..version import __version__
 from .job import Job
 
@@ -29,11 +30,11 @@ class Checkpoint:
     ignore: options that the state does not depend on.
     """
 
-    def __init__(self, job: Job, *tables: str, ignore: Collection[str] = ()) -> None:
+    def __init__(self, job: Job, *tables: Sql, ignore: Collection[str] = ()) -> None:
         gateway = job.gateway
         self._job, self._store, self._name = job, Store(gateway), job.options["name"]
         options = {key: value for key, value in job.options.items() if key not in ignore}
-        data = [gateway.row("store/fits.fingerprint", table=gateway.names[t]) for t in tables]
+        data = [gateway.row("store/fits.fingerprint", table=table) for table in tables]
         identity = json.dumps([__version__, options, data], sort_keys=True)
         self._fingerprint = hashlib.sha256(identity.encode()).hexdigest()
         self._due = time.monotonic() + SECONDS

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from ..engines.backend import Backend
 from ..engines.gateway import Gateway
 from ..errors import TwowayError
+from ..sql import Sql
 from .progress import Progress
 from .resources import Resources
 
 if TYPE_CHECKING:
-    from ..engines.warehouses.backend import WarehouseBackend
     from ..udfs.jit import Threads
 
 Value = TypeVar("Value")
@@ -25,18 +25,18 @@ class Job:
 
     def __init__(
         self,
+        title: str,
         gateway: Gateway,
         resources: Resources,
         progress: Progress,
         pause: Callable[[], None],
         stack: ExitStack,
     ) -> None:
-        self.gateway, self.resources = gateway, resources
+        self.title, self.gateway, self.resources = title, gateway, resources
         self.progress, self.pause = progress, pause
         self.options: Mapping[str, Any] = {}
         self.source: str | None = None
         self.warnings: list[str] = []
-        self.warehouse: WarehouseBackend | None = None
         self._stack = stack
 
     def warn(self, message: str) -> None:
@@ -45,17 +45,29 @@ class Job:
     def disclose(self, what: str) -> None:
         """Say, before it happens, that more than sums over records will leave a warehouse."""
         message = f"Copying {what} out of the source."
-        if self.warehouse and message not in self.warnings:
+        if self.gateway.backend.keeper and message not in self.warnings:
             self.progress.notice(message)
             self.warn(message)
 
-    def copy_records(self, what: str) -> None:
-        """Bring the scratch table `records` into DuckDB, for an estimator of single rows."""
-        if self.warehouse:
-            self.disclose(what)
-            with self.warehouse.copying():
-                self.gateway.table(
-                    "records", "gateway.select_all", relation=self.gateway.names["records"]
+    def copy_records(self, records: Sql, what: str) -> Sql:
+        """The records in DuckDB, wherever they were, for an estimator of single rows."""
+        if not self.gateway.backend.withholds(records):
+            return records
+        self.disclose(what)
+        with self.gateway.backend.copying():
+            return self.gateway.table("gateway.select_all", relation=records)
+
+    def at_hand(self, **tables: Sql) -> dict[str, Sql]:
+        """Those of these tables of records that can be stored without copying from a warehouse."""
+        return {name: q for name, q in tables.items() if not self.gateway.backend.withholds(q)}
+
+    def need_records(self, options: Mapping[str, Any]) -> None:
+        """Refuse any of these options that is set, if single records are not at hand."""
+        for option, value in options.items():
+            if value and self.gateway.backend.keeper:
+                raise TwowayError(
+                    f"{option} needs single records, which {self.title} does not copy out of a "
+                    "source. Leave it out, or read the records into DuckDB and fit them there."
                 )
 
     def close_at_end(self, context: AbstractContextManager[Value]) -> Value:
@@ -96,17 +108,14 @@ def running(
         try:
             # A gateway of their own, so that settings are put back even after Ctrl-C.
             resources = Resources(title, Gateway(backend), stack, **limits)
-            warehouse = None
             if source is not None:
                 from ..engines.warehouses.backend import WarehouseBackend
-                from ..engines.warehouses.engine import open_engine
+                from ..engines.warehouses.opening import open_engine
 
                 engine = stack.enter_context(closing(open_engine(source)))
-                backend = warehouse = WarehouseBackend(backend, engine)
+                backend = WarehouseBackend(backend, engine)
             gateway = stack.enter_context(Gateway(backend, pause))
-            job = Job(gateway, resources, progress, pause, stack)
-            job.warehouse = warehouse
-            yield job
+            yield Job(title, gateway, resources, progress, pause, stack)
         except MemoryError as error:
             raise TwowayError(
                 f"{title} ran out of memory ({error}). Use fewer records or fewer controls, or a "

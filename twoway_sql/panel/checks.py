@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ..engines.gateway import Gateway
 from ..errors import TwowayError
-from ..sql import Sql, identifier, joined
+from ..sql import Sql, identifier, joined, render
 from .fields import Field
 
 _CORE = ("worker", "firm", "period", "outcome")
@@ -14,12 +14,20 @@ _LARGEST, _SMALLEST = 1e50, 1e-50
 _EXACT_BELOW = {"FLOAT": 2**24, "DOUBLE": 2**53}
 
 
+def is_usable(name: str, field: Field) -> Sql:
+    """Whether a row has a usable value of a field."""
+    if not field.numeric:
+        return render("panel/rules.known", id=identifier(name))
+    value = Sql("nullif(weight, 0)") if name == "weight" else identifier(name)
+    return render("panel/rules.finite", value=value)
+
+
 class Checks:
     """`of_core` tests a row's ids and outcome, and `of_others` its other fields, if any."""
 
-    def __init__(self, gateway: Gateway, fields: Mapping[str, Field]) -> None:
-        self._gateway, self._fields = gateway, fields
-        self._tests = {name: self.test(name) for name in fields}
+    def __init__(self, gateway: Gateway, records: Sql, fields: Mapping[str, Field]) -> None:
+        self._gateway, self.records, self._fields = gateway, records, fields
+        self._tests = {name: is_usable(name, field) for name, field in fields.items()}
         self._others = [n for n, field in fields.items() if n not in _CORE and not field.of_firm]
         self.of_core = joined((self._tests[name] for name in fields if name in _CORE), " AND ")
         self.of_others = joined((self._tests[name] for name in self._others), " AND ")
@@ -27,7 +35,7 @@ class Checks:
     def census(self) -> tuple[int, int, float, float]:
         """The rows, the usable rows, and the mean and the range of their outcome."""
         rows, usable, mean, low, high = self._gateway.row(
-            "panel/records.census", usable=self.of_core
+            "panel/records.census", self, usable=self.of_core
         )
         if not rows:
             raise TwowayError("The data have no rows. Check the table, its filter or the file.")
@@ -53,20 +61,13 @@ class Checks:
                     )
                 if low is not None:
                     self._check_size(name, low, high, low if name == "weight" else 1)
-        rows, usable, *_ = self._gateway.row("panel/records.census", usable=self.of_others)
+        rows, usable, *_ = self._gateway.row("panel/records.census", self, usable=self.of_others)
         if not usable:
             raise self._no_rows(rows, self._others)
 
-    def test(self, name: str) -> Sql:
-        """Whether a row has a usable value of a field."""
-        if not self._fields[name].numeric:
-            return self._gateway.sql("panel/rules.known", id=identifier(name))
-        value = Sql("nullif(weight, 0)") if name == "weight" else identifier(name)
-        return self._gateway.sql("panel/rules.finite", value=value)
-
     def _extremes(self, name: str) -> tuple[float, ...]:
         step = "panel/records.extremes"
-        return self._gateway.row(step, value=identifier(name), usable=self._tests[name])
+        return self._gateway.row(step, self, value=identifier(name), usable=self._tests[name])
 
     def _check_size(self, name: str, low: float, high: float, scale: float) -> None:
         if max(-low, high) > _LARGEST or scale < _SMALLEST:
@@ -76,7 +77,7 @@ class Checks:
             )
 
     def _check_float_ids(self) -> None:
-        types = self._gateway.columns(self._gateway.names["records"])
+        types = self._gateway.columns(self.records)
         for name in ("worker", "firm"):
             if limit := _EXACT_BELOW.get(types[name]):
                 low, high, _ = self._extremes(name)
@@ -89,7 +90,7 @@ class Checks:
 
     def _no_rows(self, rows: int, names: list[str]) -> TwowayError:
         counts = joined(Sql(f"count(*) FILTER (NOT {self._tests[name]})") for name in names)
-        failures = self._gateway.row("panel/records.failures", counts=counts)
+        failures = self._gateway.row("panel/records.failures", self, counts=counts)
         causes = [
             f"{self._fields[name].label} in {count:,}"
             for name, count in zip(names, failures, strict=True)

@@ -11,14 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from ..jobs.job import Job
-from ..sql import Sql, aliased, following, identifier, joined, literal
-from ..udfs.akm.effects import TOLERANCE
+from ..sql import Sql, aliased, following, identifier, joined, literal, render
 from ..udfs.jit import Floats
 from ..udfs.lanes import LANES, new_block
-from ..udfs.linalg.laplacian import LaplacianSolver
+from ..udfs.linalg.laplacian import TOLERANCE, LaplacianSolver
 from ..udfs.linalg.regression import factor_independent, inverse_of
 from ..udfs.panel.controls import _REDUNDANT, _ROUNDING, Regression
-from .records import Counts
+from .records import Counts, Panel
 
 # PostgreSQL's rows have at most 1,664 columns.
 _MOST_SUMS = 1_000
@@ -29,15 +28,21 @@ class ControlMoments:
     """`terms` and `values` are the SQL of each factor's indicator, and of the numeric columns."""
 
     def __init__(
-        self, job: Job, terms: Sequence[Sql], values: Sequence[Sql], joins: Sql, indicators: int
+        self,
+        job: Job,
+        sample: Panel,
+        terms: Sequence[Sql],
+        values: Sequence[Sql],
+        joins: Sql,
+        indicators: int,
     ) -> None:
         self._job, self._gateway, self._indicators = job, job.gateway, indicators
         self._terms, self._values = _names("term", len(terms)), _names("value", len(values))
         self._gaps, lows = _names("gap", len(values)), _names("lowest", len(values))
         pairs = list(zip(self._values, lows, strict=True))
-        self._gateway.table(
-            "design",
+        self.design = self._gateway.table(
             "panel/moments.design",
+            sample,
             columns=Sql(_named("term", terms) + _named("value", values)),
             lowest=_named("lowest", (self._sql("lowest", value=value) for value, _ in pairs)),
             gaps=_named("gap", (self._sql("gap", value=v, lowest=low) for v, low in pairs)),
@@ -61,7 +66,7 @@ class ControlMoments:
             scatter[first + a, first + b] = total
 
         gaps = _named("sum", (self._sql("product", left=gap, right=1) for gap in self._gaps))
-        for batch in self._gateway.batches("panel/moments.by_firm", sums=gaps):
+        for batch in self._gateway.batches("panel/moments.by_firm", self, sums=gaps):
             number = batch.pop("firm_number")
             by_firm[number, first:] = np.column_stack(list(batch.values()))
         if first:
@@ -77,16 +82,18 @@ class ControlMoments:
             term = batch.pop("term")
             raw[term] = scatter[term, term] = batch.pop("weight")
             scatter[term, self._indicators :] = np.column_stack(list(batch.values()))
-        gateway.table("shares", "panel/moments.shares", indicators=indicators)
+        shares = gateway.table("panel/moments.shares", indicators=indicators)
         crossed = following(
             (self._sql("of_two_factors", left=a, right=b) for a, b in combinations(self._terms, 2)),
             _UNION,
         )
-        for batch in gateway.batches("panel/moments.term_products", crossed=crossed):
+        for batch in gateway.batches("panel/moments.term_products", shares=shares, crossed=crossed):
             scatter[batch["low"], batch["high"]] += batch["total"]
-        for batch in gateway.batches("panel/moments.firm_terms", indicators=indicators):
+        for batch in gateway.batches(
+            "panel/moments.firm_terms", self, shares=shares, indicators=indicators
+        ):
             by_firm[batch["firm_number"], batch["term"]] = batch["total"]
-        gateway.drop("shares")
+        gateway.drop(shares)
 
     def clustered_errors(self, fitted: Regression, cluster: str, counts: Counts) -> Floats:
         """A cluster's scores are sparse over the terms and the firms, and dense only after that.
@@ -102,16 +109,19 @@ class ControlMoments:
             meat, clusters, nested = scores.T @ scores, firms, counts.workers
         else:
             key = Sql("worker" if cluster == "worker" else "worker, firm_number")
-            gateway.table(
-                "cluster_scores", "panel/moments.cluster_scores", cluster=key, entries=entries
+            summed = gateway.table("panel/moments.cluster_scores", cluster=key, entries=entries)
+            upper = self._sparse(
+                "score_products", (len(net), len(net)), cluster=key, cluster_scores=summed
             )
-            upper = self._sparse("score_products", (len(net), len(net)), cluster=key)
-            gateway.drop("cluster_scores")
+            gateway.drop(summed)
             meat = net.T @ ((upper + sparse.triu(upper, 1).T) @ net)
             clusters, nested = counts.workers, firms
             if cluster == "match":
-                clusters, nested = gateway.row("panel/moments.matches")[0], clusters + firms - 1
-        gateway.drop("scored")
+                clusters, nested = (
+                    gateway.row("panel/moments.matches", self)[0],
+                    clusters + firms - 1,
+                )
+        gateway.drop(self.scored)
 
         errors, rows = np.full(terms, np.nan), counts.rows
         if clusters > 1 and rows > len(kept) + counts.workers + firms - 1:
@@ -125,14 +135,14 @@ class ControlMoments:
         first, terms = self._indicators, len(fitted.coefficients)
         residual = np.append(-np.nan_to_num(fitted.coefficients), 1)
         numbers = np.arange(len(fitted.of_firms), dtype=np.int32)
-        parts = {"firm_number": numbers, "firm_value": fitted.of_firms @ residual}
-        self._gateway.load("firm_parts", parts)
+        parts = self._gateway.load(firm_number=numbers, firm_value=fitted.of_firms @ residual)
         effects = [0.0, *residual[:first].tolist()]
         categorical = [self._sql("term_effect", effects=effects, term=t) for t in self._terms]
         numeric = zip(residual[first:].tolist(), self._gaps, strict=True)
-        self._gateway.table(
-            "scored",
+        self.scored = self._gateway.table(
             "panel/moments.scored",
+            self,
+            firm_parts=parts,
             categorical=joined(categorical or [0], " + "),
             numeric=joined((Sql(f"{literal(b)} * {gap}") for b, gap in numeric), " + "),
         )
@@ -152,14 +162,14 @@ class ControlMoments:
         return joined(entries, _UNION)
 
     def _sql(self, step: str, **values: Any) -> Sql:
-        return self._gateway.sql(f"panel/moments.{step}", **values)
+        return render(f"panel/moments.{step}", self, **values)
 
     def _totals(self, sums: Sequence[Sql]) -> list[float]:
         parts = (sums[i : i + _MOST_SUMS] for i in range(0, len(sums), _MOST_SUMS))
         return [
             x
             for part in parts
-            for x in self._gateway.row("panel/moments.totals", sums=joined(part))
+            for x in self._gateway.row("panel/moments.totals", self, sums=joined(part))
         ]
 
     def _sparse(self, step: str, shape: tuple[int, int], **values: Any) -> Any:

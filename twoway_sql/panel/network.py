@@ -1,6 +1,6 @@
 """The network that movers make between firms, and the sample rules that act on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -11,16 +11,19 @@ from ..udfs.jit import Integers
 from ..udfs.panel.design import Movers
 from ..udfs.panel.memory import fit_bytes, network_bytes
 from ..udfs.panel.pruning import Sets, Subset, find_sets
-from .records import Counts, Records
+from .periods import with_calendar
+from .records import Counts, Panel
 
 
 @dataclass(frozen=True)
 class Network:
     """All movers' units, each mover's rows, and by firm the stayers' rows and numbers.
 
+    numbers: the table of the movers' numbers.
     single_rows: (firms,) the stayers who have one row.
     """
 
+    numbers: Sql
     movers: Movers
     mover_rows: Integers
     stayer_rows: Integers
@@ -46,8 +49,85 @@ class Network:
         )
 
 
-def fetch_network(job: Job, records: Records, unit: str = "match") -> Network:
-    counts = records.counts
+@dataclass(frozen=True, kw_only=True)
+class Sample(Panel):
+    """A panel in which a set of firms is chosen. Its tables hold the others until `narrow`.
+
+    movers: each mover with their `mover_number`.
+    subset: which of the numbered firms and movers are in the set. `kept_firms` and `kept_movers`
+        list them, and a stayer also needs `fewest_rows`.
+    units: those of the set's movers, with its firms numbered from zero.
+    moves: its pairs of consecutive spells, if `choose_with_moves` made it and it has periods.
+    """
+
+    movers: Sql
+    subset: Subset
+    kept_firms: Sql
+    kept_movers: Sql
+    fewest_rows: int
+    units: Movers
+    moves: Sql | None = None
+
+
+def choose_set(job: Job, panel: Panel, sample: str, unit: str = "match") -> Sample:
+    """Apply the rules of the option `sample`, and count what they leave."""
+    network = fetch_network(job, panel, unit)
+    return _chosen(job, panel, network, sample, network.sets(job, prune=sample == "leave_out"))
+
+
+def choose_with_moves(job: Job, panel: Panel, sample: str) -> Sample:
+    """A narrowed sample whose units are its matches in the order of time."""
+    gateway, matches, moves = job.gateway, None, None
+    _require_movers(panel.counts)
+    movers = gateway.table("panel/network.movers", panel)
+    if "period" in panel.columns:
+        panel = with_calendar(job, panel, "following moves")
+        job.progress.show("following the movers")
+        matches = gateway.table("panel/moves.matches", panel, movers=movers)
+    network = fetch_network(job, panel, movers=movers, matches=matches)
+    if sample != "all":
+        # Pruning uses one thread, so DuckDB lists the moves meanwhile.
+        pruning = job.threads.start(lambda: network.sets(job, prune=sample == "leave_out"))
+    if matches:
+        moves = gateway.table("panel/moves.moves", panel, movers=movers, matches=matches)
+    if sample == "all":
+        everyone = Subset(*(np.ones(count, np.bool_) for count in panel.counts[2:]))
+        return replace(within(job, panel, network, everyone, 1), moves=moves)
+    chosen = narrow(job, _chosen(job, panel, network, sample, pruning.result()))
+    if moves:
+        chosen = replace(chosen, moves=gateway.table("panel/moves.in_sample", chosen, moves=moves))
+    gateway.drop(matches, moves)
+    return chosen
+
+
+def narrow(job: Job, sample: Sample) -> Sample:
+    """Delete the rows outside the set, and number its firms from zero."""
+    gateway, count = job.gateway, sample.counts.firms
+    gateway.run("panel/records.keep_members", sample)
+    firms = gateway.table("panel/network.renumbered_firms", sample)
+    gateway.drop(sample.firms, sample.kept_firms)
+    subset = Subset(np.ones(count, np.bool_), sample.subset.movers)
+    kept_firms = gateway.load(firm_number=np.arange(count, dtype=np.int32))
+    return replace(sample, firms=firms, subset=subset, kept_firms=kept_firms)
+
+
+def fetch_network(
+    job: Job,
+    panel: Panel,
+    unit: str = "match",
+    movers: Sql | None = None,
+    matches: Sql | None = None,
+) -> Network:
+    """`movers` and their ordered `matches` are used if they have been made already."""
+    _require_movers(panel.counts)
+    hold_network(job, _most_units(job, panel, unit), panel.counts.firms)
+    movers = movers or job.gateway.table("panel/network.movers", panel)
+    units, rows = fetch_units(job, panel, movers, unit, matches)
+    stayers = job.gateway.arrays("panel/network.stayer_counts", panel)
+    return Network(movers, units, rows, stayers["rows"], stayers["workers"], stayers["single_rows"])
+
+
+def _require_movers(counts: Counts) -> None:
     if not counts.rows:
         raise SampleError("It has no rows.")
     if not counts.movers:
@@ -56,10 +136,6 @@ def fetch_network(job: Job, records: Records, unit: str = "match") -> Network:
             "effects cannot be told from worker effects. Use more periods, and check that worker "
             "ids follow people from firm to firm."
         )
-    hold_network(job, _most_units(job, unit), counts.firms)
-    movers, rows = fetch_movers(job, records, unit)
-    stayers = job.gateway.arrays("panel/network.stayer_counts")
-    return Network(movers, rows, stayers["rows"], stayers["workers"], stayers["single_rows"])
 
 
 def hold_network(job: Job, units: int, firms: int) -> None:
@@ -70,91 +146,62 @@ def hold_network(job: Job, units: int, firms: int) -> None:
     resources.hold(needed, f"for the network of {firms:,} firms")
 
 
-def _most_units(job: Job, unit: str) -> int:
+def unit_key(unit: str) -> Sql:
+    """What a unit has beside its worker and its firm."""
+    return Sql(", spell" if unit == "spell" else "")
+
+
+def _most_units(job: Job, panel: Panel, unit: str) -> int:
     """The movers' rows are a bound on their units, which are counted only if memory is short."""
-    (units,) = job.gateway.row("panel/network.mover_rows")
+    (units,) = job.gateway.row("panel/network.mover_rows", panel)
     if unit != "observation" and network_bytes(units, 0) > job.resources.room / 2:
-        key = Sql(", spell" if unit == "spell" else "")
-        (units,) = job.gateway.row("panel/network.count_units", unit_key=key)
+        (units,) = job.gateway.row("panel/network.count_units", panel, unit_key=unit_key(unit))
     return int(units)
 
 
-def fetch_movers(job: Job, records: Records, unit: str) -> tuple[Movers, Integers]:
-    """Number the movers, and fetch their units and their numbers of rows.
-
-    The unit `ordered_match` takes the matches that `Records.order_matches` has already made.
-    """
+def fetch_units(
+    job: Job, panel: Panel, movers: Sql, unit: str, matches: Sql | None = None
+) -> tuple[Movers, Integers]:
+    """The units of these numbered movers, and each mover's number of rows."""
     job.progress.show("collecting the movers")
     gateway = job.gateway
-    if unit == "ordered_match":
-        units = gateway.arrays("panel/moves.match_units")
+    if matches:
+        units = gateway.arrays("panel/moves.match_units", matches=matches)
     elif unit == "observation":
-        gateway.table("movers", "panel/network.movers")
-        order = [name for name in records.columns if name not in ("worker", "firm")]
+        order = [name for name in panel.columns if name not in ("worker", "firm")]
         key = following(identifier("record", name) for name in order)
-        units = gateway.arrays("panel/network.rows_as_units", unit_key=key)
+        units = gateway.arrays("panel/network.rows_as_units", panel, movers=movers, unit_key=key)
     else:
-        gateway.table("movers", "panel/network.movers")
-        key = Sql(", spell" if unit == "spell" else "")
-        units = gateway.arrays("panel/network.units", unit_key=key)
-    start = np.append(0, np.cumsum(np.bincount(units["mover"])))
+        units = gateway.arrays("panel/network.units", panel, movers=movers, unit_key=unit_key(unit))
+    start = np.append(0, np.flatnonzero(np.diff(units["mover"], append=-1)) + 1)
     outcome = units["total"] / units["weight"]
-    within = np.maximum(units["squares"] - outcome * units["total"], 0)
-    movers = Movers(start, units["firm"], units["weight"], outcome, within)
-    return movers, np.add.reduceat(units["rows"], start[:-1], dtype=np.int64)
+    squares = np.maximum(units["squares"] - outcome * units["total"], 0)
+    found = Movers(start, units["firm"], units["weight"], outcome, squares)
+    return found, np.add.reduceat(units["rows"], start[:-1], dtype=np.int64)
 
 
-def select_sample(
-    job: Job, records: Records, network: Network, sample: str, sets: Sets | None = None
-) -> Subset:
-    """Apply the rules of `sample`, count what they leave, and name the result for later steps."""
-    leave_out = sample == "leave_out"
-    sets = sets or network.sets(job, prune=leave_out)
-    connected = network.counts(sets.connected)
-    records.steps.append(("connected set", connected))
-    if leave_out:
+def _chosen(job: Job, panel: Panel, network: Network, sample: str, sets: Sets) -> Sample:
+    panel = panel.after("connected set", network.counts(sets.connected))
+    if sample == "leave_out":
         if sets.leave_out.firms.sum() < 2:
-            raise _nothing_left(network, sets.connected, connected)
-        records.steps.append(("leave-out set", network.counts(sets.leave_out)))
-        records.steps.append(("two rows or more", network.counts(sets.leave_out, True)))
-    name_sample(job, sets.leave_out, fewest_rows=2 if leave_out else 1)
-    return sets.leave_out
+            raise _nothing_left(network, sets.connected, panel.counts)
+        panel = panel.after("leave-out set", network.counts(sets.leave_out))
+        panel = panel.after("two rows or more", network.counts(sets.leave_out, True))
+    return within(job, panel, network, sets.leave_out, 2 if sample == "leave_out" else 1)
 
 
-def narrow_to_sample(job: Job, records: Records, sample: str) -> tuple[Movers, Subset]:
-    """Leave only a sample in `records`, `firms` and, if there is a period, `moves`.
-
-    Returns its movers' matches, and which of the numbered firms and movers it holds.
-    """
-    gateway, has_period = job.gateway, "period" in records.columns
-    if has_period:
-        records.order_matches()
-    network = fetch_network(job, records, "ordered_match" if has_period else "match")
-    if sample != "all":
-        # Pruning uses one thread, so DuckDB lists the moves meanwhile.
-        pruning = job.threads.start(lambda: network.sets(job, prune=sample == "leave_out"))
-    if has_period:
-        gateway.table("moves", "panel/moves.moves")
-    movers, kept = network.movers, np.ones(records.counts.movers, np.bool_)
-    if sample != "all":
-        subset = select_sample(job, records, network, sample, pruning.result())
-        movers, kept = movers.restrict(subset), subset.movers
-        gateway.run("panel/records.keep_members")
-        gateway.table("firms", "panel/network.renumbered_firms")
-        if has_period:
-            gateway.table("moves", "panel/moves.in_sample")
-    subset = Subset(np.ones(records.counts.firms, np.bool_), kept)
-    name_sample(job, subset, fewest_rows=2 if sample == "leave_out" else 1)
-    return movers, subset
-
-
-def name_sample(job: Job, subset: Subset, fewest_rows: int) -> None:
-    """Define `kept_firms`, `kept_movers`, `members` and `fewest_rows`, which a stayer needs."""
-    gateway = job.gateway
-    gateway.load("kept_firms", {"firm_number": np.flatnonzero(subset.firms).astype(np.int32)})
-    gateway.load("kept_movers", {"mover_number": np.flatnonzero(subset.movers).astype(np.int32)})
-    gateway.names["fewest_rows"] = fewest_rows
-    gateway.view("members", "panel/network.members")
+def within(job: Job, panel: Panel, network: Network, subset: Subset, fewest_rows: int) -> Sample:
+    """The sample of a set of the network's firms and movers."""
+    firms, movers = (np.flatnonzero(m).astype(np.int32) for m in (subset.firms, subset.movers))
+    return Sample(
+        **{field.name: getattr(panel, field.name) for field in fields(Panel)},
+        movers=network.numbers,
+        subset=subset,
+        kept_firms=job.gateway.load(firm_number=firms),
+        kept_movers=job.gateway.load(mover_number=movers),
+        fewest_rows=fewest_rows,
+        units=network.movers.restrict(subset),
+    )
 
 
 def _nothing_left(network: Network, connected: Subset, counts: Counts) -> SampleError:

@@ -1,17 +1,19 @@
-"""The user's records in a scratch table, and the rules that act on single rows and careers."""
+"""The user's records in a scratch table, and the first sample rules."""
 
-import copy
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
 
 from ..errors import SampleError, TwowayError
 from ..inputs.sources import Source
 from ..jobs.job import Job
-from ..results.tables import SAMPLE
-from ..sql import Sql, aliased, following, identifier, joined
+from ..results.tables import SAMPLE, Result, View
+from ..sql import Sql, aliased, following, identifier, joined, literal, render
 from .checks import Checks
-from .fields import Field
+from .fields import Field, read_fields
+
+Paneled = TypeVar("Paneled", bound="Panel")
 
 
 class Counts(NamedTuple):
@@ -21,117 +23,64 @@ class Counts(NamedTuple):
     movers: int
 
 
-class Records:
-    """Applies rules to the scratch table `records`, and keeps `careers` and `firms` up to date.
+Steps = tuple[tuple[str, Counts], ...]
 
-    It also gives steps these slots: `weight`, a row's weight; `total_weight`, a group's; and
-    `net`, the outcome less its controls and `centre`, which keeps sums of squares accurate.
+
+def sample_table(steps: Sequence[tuple[str, Counts]]) -> Sql:
+    return SAMPLE.of_rows([(i, rule, *counts) for i, (rule, counts) in enumerate(steps, 1)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Panel:
+    """The tables of a sample as it stands. A rule takes one panel, uses it up and gives the next.
+
+    records: the rows, with these `columns`.
+    careers: a row of sums for each worker.
+    firms: each firm with its `firm_number`.
+    calendar: each period's position, once `with_calendar` has been asked for it.
+    whole: all records, if these are a subsample. Gaps are judged on those.
+    centre, spread: the mean and the range of the outcome.
+    steps: each rule so far, with what it left.
     """
 
-    def __init__(self, job: Job, source: Source, fields: Mapping[str, Field]) -> None:
-        """Read the source, once, and apply the first rules."""
-        self._job, self._gateway, self._fields = job, job.gateway, fields
-        self.columns = list(fields)
-        self.steps: list[tuple[str, Counts]] = []
-        self.spread = 0.0
-        columns = joined(aliased(field.value, name) for name, field in fields.items())
-        job.gateway.table(
-            "records", "panel/records.load", columns=columns, relation=source.relation
-        )
-        self._all_rows = job.gateway.names["records"]
-        self._name_weight()
-        self._clean()
+    records: Sql
+    columns: tuple[str, ...]
+    centre: float
+    spread: float
+    careers: Sql | None = None
+    firms: Sql | None = None
+    calendar: Sql | None = None
+    whole: Sql | None = None
+    steps: Steps = ()
 
     @property
     def counts(self) -> Counts:
         return self.steps[-1][1]
 
-    def sample_table(self) -> Sql:
-        return SAMPLE.of_rows(
-            [(i, rule, *counts) for i, (rule, counts) in enumerate(self.steps, 1)]
-        )
+    @property
+    def net(self) -> Sql:
+        """The outcome less its controls and `centre`, which keeps sums of squares accurate."""
+        controls = "controls - " * ("controls" in self.columns)
+        return Sql(f"(outcome - {controls}{literal(self.centre)})")
 
-    def _clean(self) -> None:
-        """Keep the main job of each worker and period, among rows with ids and an outcome.
+    @property
+    def weight(self) -> Sql:
+        return Sql("weight" if "weight" in self.columns else "1")
 
-        A main job that lacks a control or a weight is dropped only then, so that a second job
-        does not take its place and look like a move.
-        """
-        gateway = self._gateway
-        self._job.progress.show("applying the sample rules")
-        checks = Checks(gateway, self._fields)
-        rows, usable, centre, self.spread = checks.census()
-        self.centre_on(centre)
-        gateway.names["spread"] = self.spread
+    @property
+    def total_weight(self) -> Sql:
+        return Sql("sum(weight)" if "weight" in self.columns else "CAST(count(*) AS DOUBLE)")
 
-        before = Counts(*gateway.row("panel/records.quick_counts")) if usable < rows else None
-        if before:
-            gateway.run("panel/records.drop_unusable", usable=checks.of_core)
-        complete = self.summarize(find_repeats="period" in self.columns)
-        self.steps += [("input", before or complete), ("no missing values", complete)]
-        if "period" in self.columns:
-            others = [name for name in self.columns if name not in ("worker", "firm", "period")]
-            ties = following(map(identifier, others))
-            self.apply("main job", "panel/records.drop_side_jobs", tie_breaks=ties)
-        if checks.of_others:
-            checks.check_others()
-            self.apply(
-                "no missing covariates", "panel/records.drop_unusable", usable=checks.of_others
-            )
+    @property
+    def squared_weights(self) -> Sql:
+        return Sql("sum(weight * weight)") if "weight" in self.columns else self.total_weight
 
-    def narrowed(self, condition: Sql) -> "Records":
-        """Make `records` the rows that meet a condition, to go through rules of their own."""
-        if "all_records" not in self._gateway.names:
-            self._gateway.rename("records", "all_records")
-        part = copy.copy(self)
-        part.columns, part.steps = list(self.columns), list(self.steps)
-        self._gateway.table("records", "panel/subsamples.rows", condition=condition)
-        part._name_weight()
-        part.centre_on(self._centre)
-        part.steps.append(("subsample", part.summarize()))
-        return part
+    def after(self: Paneled, rule: str, counts: Counts) -> Paneled:
+        return replace(self, steps=(*self.steps, (rule, counts)))
 
-    def apply(self, rule: str, step: str, **values: object) -> None:
-        """Run a step that deletes rows, and count what it leaves."""
-        (dropped,) = self._gateway.row(step, **values)
-        self.steps.append((rule, self.summarize() if dropped else self.counts))
-
-    def keep_periods(self, periods: Sequence[int | str]) -> None:
-        gateway = self._gateway
-        self.place_periods("periods")
-        type = Sql(gateway.columns(gateway.names["records"])["period"])
-        values = [
-            gateway.sql("panel/records.period_value", text=str(p), type=type) for p in periods
-        ]
-        for period, value in zip(periods, values, strict=True):
-            if gateway.row("panel/records.count_in_period", period=value) == (0,):
-                first, last = gateway.row("panel/records.period_range")
-                raise TwowayError(
-                    f"periods lists {period!r}, which has no rows. The data's periods run from "
-                    f"{first} to {last}."
-                )
-        self.apply("chosen periods", "panel/records.keep_periods", periods=joined(values))
-
-    def order_matches(self) -> None:
-        """Make the scratch tables `movers` and `matches`: the movers' matches in order of time."""
-        self._job.progress.show("following the movers")
-        self.place_periods("following moves")
-        self._gateway.table("movers", "panel/network.movers")
-        self._gateway.table("matches", "panel/moves.matches")
-
-    def require_same_firms(self, stored: Sql, option: str) -> None:
-        """A join of text ids with numbers would match 01 and 1 to one firm."""
-        tables = (stored, self._gateway.names["firms"])
-        theirs, ours = (self._gateway.columns(table)["firm"] for table in tables)
-        kinds = [
-            re.sub(r"^U?(\w*INT|INTEGER)$", "INTEGER", re.sub(r"(?s)^ENUM.*", "VARCHAR", t))
-            for t in (theirs, ours)
-        ]
-        if kinds[0] != kinds[1] and "VARCHAR" in kinds:
-            raise TwowayError(
-                f"{option}: the firms of that fit have the type {kinds[0]}, and those of the data "
-                f"{kinds[1]}. Cast the firm option to {kinds[0]}, or fit these records first."
-            )
+    def result(self, tables: Mapping[str, Sql | View], converged: bool = True) -> Result:
+        """A fit of this sample, with its table `sample`."""
+        return Result({"sample": sample_table(self.steps), **tables}, self.counts, converged)
 
     def require_variance(self, variance: float) -> None:
         if not variance > 1e-14 * self.spread**2:
@@ -140,79 +89,85 @@ class Records:
                 "out, so there is no variance to split. Check that no control repeats the outcome."
             )
 
-    def cut_at_moves_across_gaps(self) -> None:
-        self._rewrite("longest_stretches", "moves_across_gaps=False")
-        self.steps.append(("no move across a gap", self.summarize()))
-        if self.steps[-2][1].movers and not self.counts.movers:
-            raise SampleError(
-                "Every move crosses a gap, so moves_across_gaps=False leaves no movers. If the "
-                "data skip periods by design, give as period an expression that numbers them."
-            )
 
-    def number_spells(self, needed_by: str) -> None:
-        """Add the column `spell`. Only a change of firm ends a spell."""
-        self._rewrite("with_spells", needed_by)
-        self.columns.append("spell")
+def read_panel(job: Job, source: Source, fields: Mapping[str, Field] | None = None) -> Panel:
+    """Read the source, once, and keep the main job of each worker and period.
 
-    def weight_by_event(self) -> None:
-        """Replace the weights, once spells are numbered."""
-        self.columns = [name for name in self.columns if name != "weight"]
-        self._gateway.table("records", "panel/records.with_event_weights", kept=self._kept())
-        self.columns.append("weight")
-        self._name_weight()
-        self.sum_careers()
+    The fields are by default those of the shared options.
 
-    def absorb_controls(self) -> None:
-        """Make the outcome net of its controls, for steps that know of none."""
-        self.columns = ["worker", "firm", "period", "outcome"]
-        self._gateway.table("records", "panel/records.net_of_controls")
-        _, _, centre, low, high = self._gateway.row("panel/records.census", usable=True)
-        self._gateway.names["spread"] = high - low
-        self.centre_on(centre)
-        self.sum_careers()
+    A main job that lacks a control or a weight is dropped only then, so that a second job does
+    not take its place and look like a move.
+    """
+    gateway, fields = job.gateway, fields or read_fields(job, source)
+    columns = joined(aliased(field.value, name) for name, field in fields.items())
+    records = gateway.table("panel/records.records", columns=columns, relation=source.relation)
+    job.progress.show("applying the sample rules")
+    checks = Checks(gateway, records, fields)
+    rows, usable, centre, spread = checks.census()
+    panel = Panel(records=records, columns=tuple(fields), centre=centre, spread=spread)
+    before = Counts(*gateway.row("panel/records.quick_counts", panel)) if usable < rows else None
+    if before:
+        gateway.run("panel/records.drop_unusable", panel, usable=checks.of_core)
+    panel = recount(job, panel, "no missing values", find_repeats="period" in fields)
+    panel = replace(panel, steps=(("input", before or panel.counts), *panel.steps))
+    if "period" in fields:
+        ties = following(identifier(n) for n in fields if n not in ("worker", "firm", "period"))
+        panel = apply_rule(job, panel, "main job", "panel/records.drop_side_jobs", tie_breaks=ties)
+    if checks.of_others:
+        checks.check_others()
+        step = "panel/records.drop_unusable"
+        panel = apply_rule(job, panel, "no missing covariates", step, usable=checks.of_others)
+    return panel
 
-    def centre_on(self, centre: float) -> None:
-        self._centre = centre
-        net = "(outcome - controls - {})" if "controls" in self.columns else "(outcome - {})"
-        self._gateway.names |= {"centre": centre, "net": Sql(net.format(joined([centre])))}
 
-    def summarize(self, find_repeats: bool = False) -> Counts:
-        """Rebuild `careers` and `firms` from the rows as they now are."""
-        self.sum_careers(find_repeats)
-        self._gateway.table("firms", "panel/records.firms")
-        return Counts(*self._gateway.row("panel/records.counts"))
+def apply_rule(job: Job, panel: Panel, rule: str, step: str, **values: object) -> Panel:
+    """Run a step that deletes rows, and count what it leaves."""
+    (dropped,) = job.gateway.row(step, panel, **values)
+    return recount(job, panel, rule) if dropped else panel.after(rule, panel.counts)
 
-    def sum_careers(self, find_repeats: bool = False) -> None:
-        gateway = self._gateway
-        gateway.drop("careers")
-        repeats, join_bits = Sql("false"), Sql("")
-        if find_repeats:
-            gateway.table("period_bits", "panel/records.period_bits")
-            repeats = gateway.sql("panel/rules.may_repeat")
-            join_bits = gateway.sql("panel/records.join_bits")
-        gateway.table("careers", "panel/records.careers", repeats=repeats, join_bits=join_bits)
 
-    def place_periods(self, needed_by: str) -> None:
-        """Make the scratch table `calendar`, once: gaps are judged on all the records."""
-        if "period" not in self.columns:
-            raise TwowayError(
-                f"{needed_by} needs a period: name its column with the period option."
-            )
-        if "calendar" not in self._gateway.names:
-            self._gateway.table("calendar", "panel/calendar.positions", records=self._all_rows)
+def recount(job: Job, panel: Panel, rule: str, find_repeats: bool = False) -> Panel:
+    """Make `careers` and `firms` from the rows that a rule has left."""
+    job.gateway.drop(panel.firms)
+    panel = sum_careers(job, panel, find_repeats)
+    panel = replace(panel, firms=job.gateway.table("panel/records.firms", panel))
+    return panel.after(rule, Counts(*job.gateway.row("panel/records.counts", panel)))
 
-    def _rewrite(self, step: str, needed_by: str) -> None:
-        self.place_periods(needed_by)
-        self._gateway.table("records", f"panel/records.{step}", kept=self._kept())
 
-    def _kept(self) -> Sql:
-        return joined(map(identifier, self.columns))
+def sum_careers(job: Job, panel: Paneled, find_repeats: bool = False) -> Paneled:
+    gateway, repeats, join_bits = job.gateway, Sql("false"), Sql("")
+    gateway.drop(panel.careers)
+    if find_repeats:
+        bits = gateway.table("panel/records.period_bits", panel)
+        repeats = render("panel/rules.may_repeat")
+        join_bits = render("panel/records.join_bits", period_bits=bits)
+    careers = gateway.table("panel/records.careers", panel, repeats=repeats, join_bits=join_bits)
+    return replace(panel, careers=careers)
 
-    def _name_weight(self) -> None:
-        count = Sql("CAST(count(*) AS DOUBLE)")
-        weighted = "weight" in self.columns
-        self._gateway.names |= {
-            "weight": Sql("weight") if weighted else 1,
-            "total_weight": Sql("sum(weight)") if weighted else count,
-            "squared_weights": Sql("sum(weight * weight)") if weighted else count,
-        }
+
+def rewrite(job: Job, panel: Paneled, step: str, *added: str, **values: object) -> Paneled:
+    """Replace the records by a step's rows, which have the `kept` columns and then the added."""
+    kept = [name for name in panel.columns if name not in added]
+    records = job.gateway.table(step, panel, kept=joined(map(identifier, kept)), **values)
+    job.gateway.drop(panel.records)
+    return replace(panel, records=records, columns=(*kept, *added))
+
+
+def subsample(job: Job, panel: Panel, condition: Sql) -> Panel:
+    """A copy of the rows that meet a condition, to go through rules of their own."""
+    records = job.gateway.table("panel/subsamples.rows", panel, condition=condition)
+    part = replace(panel, records=records, whole=panel.records, careers=None, firms=None)
+    return recount(job, part, "subsample")
+
+
+def require_same_firms(job: Job, panel: Panel, stored: Sql, option: str) -> None:
+    """A join of text ids with numbers would match 01 and 1 to one firm."""
+    kinds = [
+        re.sub(r"^U?(\w*INT|INTEGER)$", "INTEGER", re.sub(r"(?s)^ENUM.*", "VARCHAR", type))
+        for type in (job.gateway.columns(table)["firm"] for table in (stored, panel.records))
+    ]
+    if kinds[0] != kinds[1] and "VARCHAR" in kinds:
+        raise TwowayError(
+            f"{option}: the firms of that fit have the type {kinds[0]}, and those of the data "
+            f"{kinds[1]}. Cast the firm option to {kinds[0]}, or fit these records first."
+        )

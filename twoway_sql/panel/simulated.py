@@ -1,4 +1,8 @@
-"""What every model of `simulate` is given, and what it gives back."""
+"""What each model's simulator gives back.
+
+A simulator is a function `draw(job, economy, **options)`, which names the options of `simulate`
+that it uses. `periods` is sorted.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,31 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..engines.gateway import Arrays
-from ..udfs.akm.simulation import Economy
 from ..udfs.decomposition import Row
 from ..udfs.jit import Integers
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The options of `simulate`. `periods` is sorted."""
-
-    model: str
-    economy: Economy
-    periods: Sequence[int]
-    classes: int
-    types: int
-    match_types: int
-    within_class: float
-    complementarity: float
-    match_sd: float
-    endogeneity: float
-    state_dependence: float
-    persistence: Sequence[float]
-    matching: str
-    form: str
-    parameters: str | None
-    seed: int
 
 
 @dataclass(frozen=True)

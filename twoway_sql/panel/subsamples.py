@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Callable
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..errors import SampleError, TwowayError
 from ..jobs.job import Job
-from ..sql import Sql, identifier, joined
-from .records import Records
+from ..results.tables import SUBSAMPLES, Result
+from ..sql import Sql, identifier, joined, render, select_all
+from .periods import with_calendar
+from .records import Panel, subsample
 
 MAX_SUBSAMPLES = 1_000
 
@@ -22,69 +24,74 @@ class _Part(NamedTuple):
 
 def fit_each(
     job: Job,
-    records: Records,
+    panel: Panel,
     keys: int,
     rolling: int | None,
-    fit: Callable[[Records], dict[str, Sql]],
-) -> tuple[dict[str, Sql], list[tuple[Any, ...]]]:
-    """The stacked tables, and a row that describes each subsample.
+    fit: Callable[[Panel], Result],
+) -> Result:
+    """The stacked tables and the table `subsamples`, or the one fit if nothing is split.
 
     The main job is chosen before the split, so no worker is in two groups in one period. A
     subsample that cannot identify the model gets a warning, and does not stop the others.
     """
+    if not (keys or rolling):
+        return fit(panel)
     gateway = job.gateway
-    groups = _groups(job, keys) if keys else [_Part()]
-    windows = _windows(job, records, rolling) if rolling else [_Part()]
+    gateway.drop(panel.careers, panel.firms)
+    groups = _groups(job, panel, keys) if keys else [_Part()]
+    panel = with_calendar(job, panel, "rolling") if rolling else panel
+    windows = _windows(job, panel, rolling) if rolling else [_Part()]
     parts = list(product(groups, windows))
     labels = [_label(group, window) for group, window in parts]
     _check(labels)
 
     stacked: dict[str, Sql] = {}
-    described = []
+    described, converged = [], True
     for label, (group, window) in zip(labels, parts, strict=True):
         failure, earlier = None, len(job.warnings)
         condition = joined([group.condition, window.condition], " AND ")
-        try:
-            tables = fit(records.narrowed(condition))
-        except SampleError as error:
-            failure, tables = str(error), {}
-            job.warn(f"Not fitted. {failure}")
+        with gateway.scope() as kept:
+            try:
+                result = fit(subsample(job, panel, condition))
+            except SampleError as error:
+                failure, result = str(error), Result({})
+                job.warn(f"Not fitted. {failure}")
+            for name, query in result.tables.items():
+                rows = {"label": label, "query": query}
+                if name in stacked:
+                    gateway.run("panel/subsamples.append", table=stacked[name], **rows)
+                else:
+                    stacked[name] = gateway.table("panel/subsamples.labelled", **rows)
+            kept += stacked.values()
+        converged &= result.converged
         job.warnings[earlier:] = [f"In {label}: {warning}" for warning in job.warnings[earlier:]]
-        for name, query in tables.items():
-            scratch = f"stacked_{name}"
-            if name in stacked:
-                table = gateway.names[scratch]
-                gateway.run("panel/subsamples.append", table=table, label=label, query=query)
-            else:
-                gateway.table(scratch, "panel/subsamples.labelled", label=label, query=query)
-                stacked[name] = gateway.all_of(scratch)
         described.append((label, list(group.values), *(window.values or (None, None)), failure))
     if not stacked:
         raise TwowayError(
             f"None of the {len(parts):,} subsamples can be fitted. In {label}: {failure}"
         )
-    return stacked, described
+    tables = {name: select_all(table) for name, table in stacked.items()}
+    return Result({**tables, "subsamples": SUBSAMPLES.of_rows(described)}, converged=converged)
 
 
-def _groups(job: Job, count: int) -> list[_Part]:
-    gateway = job.gateway
+def _groups(job: Job, panel: Panel, count: int) -> list[_Part]:
     keys = joined(identifier(f"group_{i}") for i in range(count))
-    gateway.table("groups", "panel/subsamples.groups", keys=keys, most=MAX_SUBSAMPLES + 1)
+    groups = job.gateway.table("panel/subsamples.groups", panel, keys=keys, most=MAX_SUBSAMPLES + 1)
     return [
-        _Part(tuple(values), gateway.sql("panel/subsamples.in_group", keys=keys, number=number))
-        for number, *values in gateway.run("panel/subsamples.group_names")
+        _Part(
+            tuple(values), render("panel/subsamples.in_group", keys=keys, groups=groups, number=n)
+        )
+        for n, *values in job.gateway.run("panel/subsamples.group_names", groups=groups)
     ]
 
 
-def _windows(job: Job, records: Records, length: int) -> list[_Part]:
-    gateway = job.gateway
-    records.place_periods("rolling")
-    windows = gateway.run("panel/subsamples.windows", length=length)
+def _windows(job: Job, panel: Panel, length: int) -> list[_Part]:
+    windows = job.gateway.run("panel/subsamples.windows", panel, length=length)
     if not windows:
         raise TwowayError(f"rolling is {length}, but the data span fewer periods. Make it smaller.")
     return [
-        _Part((first, last), gateway.sql("panel/subsamples.in_window", first=start, length=length))
-        for start, first, last in windows
+        _Part((low, high), render("panel/subsamples.in_window", panel, first=first, length=length))
+        for first, low, high in windows
     ]
 
 

@@ -13,7 +13,7 @@ from ..errors import TwowayError
 from ..results import catalog
 from ..results.store import SCHEMA, Schema, fold
 from ..results.tables import DECOMPOSITION, Column, Table
-from ..sql import Sql
+from ..sql import Sql, render
 from .disclosure import Review
 from .placing import refusal
 
@@ -61,9 +61,7 @@ def write(schema: Schema, reviews: Sequence[Review], min_cell: int | None) -> li
             append(catalog.OBJECTS, catalog.OBJECTS.of_rows([entry]))
             if table.name == DECOMPOSITION.name:
                 own = schema.qualify(f"{fit}_{table.name}")
-                append(
-                    catalog.ESTIMATES, schema.gateway.sql("store/fits.named", fit=fit, table=own)
-                )
+                append(catalog.ESTIMATES, render("store/fits.named", fit=fit, table=own))
         append(catalog.REGISTRY, catalog.REGISTRY.of_rows([tuple(record.values())]))
         listing += [(fit, v.name, v.rows, v.suppressed, min_cell, v.note) for v in review.verdicts]
     schema.add(PUBLICATION.name, PUBLICATION, "TABLE", PUBLICATION.of_rows(listing))

@@ -8,7 +8,7 @@ from ..declare import FUNCTIONS
 from ..engines.gateway import Gateway
 from ..results.store import Stored
 from ..results.tables import Cells, Table
-from ..sql import Sql, aliased, identifier, joined
+from ..sql import Sql, aliased, identifier, joined, render
 from . import redaction
 
 
@@ -73,7 +73,7 @@ class Review:
         # Only declared columns: a user may have added names or wages to the stored table.
         names = [column.name for column in table.columns if column.name in types]
         columns = joined(_column(name, types[name], name in blank) for name in names)
-        query = self._gateway.sql(
+        query = render(
             "publishing/cells.rows", columns=columns, table=relation, condition=condition
         )
         note = f"left empty: {', '.join(sorted(blank))}" if blank else None
@@ -104,7 +104,7 @@ class Review:
         return self._sql("in_subsamples", labels=labels)
 
     def _sql(self, step: str, **values: Any) -> Sql:
-        return self._gateway.sql(f"publishing/cells.{step}", min_cell=self._min_cell, **values)
+        return render(f"publishing/cells.{step}", min_cell=self._min_cell, **values)
 
     def _run(self, step: str, **values: Any) -> list[tuple[Any, ...]]:
         return self._gateway.run(f"publishing/cells.{step}", min_cell=self._min_cell, **values)

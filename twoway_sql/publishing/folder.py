@@ -10,7 +10,7 @@ from urllib.parse import quote
 from ..engines.gateway import Gateway
 from ..results.markup import FORMULA_START, PLAIN_NUMBER
 from ..results.store import Schema
-from ..sql import Sql, aliased, identifier, joined
+from ..sql import Sql, aliased, identifier, joined, render
 from .placing import refusal
 
 MANIFEST = ".twoway_sql.json"
@@ -67,9 +67,9 @@ def _csv_column(gateway: Gateway, name: str, type: str) -> Sql:
     if _NUMERIC.fullmatch(type):
         return identifier(name)
     form = "as_json" if type.endswith("]") else "as_text"
-    guarded = gateway.sql(
+    guarded = render(
         "publishing/files.csv_text",
-        text=gateway.sql(f"publishing/files.{form}", column=identifier(name)),
+        text=render(f"publishing/files.{form}", column=identifier(name)),
         plain_number=PLAIN_NUMBER,
         formula_start=FORMULA_START,
     )

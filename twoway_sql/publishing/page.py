@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from ..engines.gateway import Gateway
 from ..results import markup
+from ..results.display import drawings
 from ..results.figures.canvas import canvas, plot
 from ..results.figures.decomposition import compare
-from ..results.figures.drawing import drawings
-from ..results.snapshot import Snapshot
+from ..results.snapshot import Snapshot, grid_of
 from ..results.summary import number
 from ..version import __version__
 from .redaction import shareable
@@ -123,7 +123,7 @@ def _section(gateway: Gateway, snapshot: Snapshot, position: int) -> str:
     parts.append(f'<p class="note">{escape(made)}, twoway_sql {escape(record["version"])}</p>')
     parts += [f'<p class="warning">{escape(text)}</p>' for text in markup.cautions(record)]
 
-    grids = {name: markup.grid_of(snapshot, name) for name in stored.tables if snapshot.rows(name)}
+    grids = {name: grid_of(snapshot, name) for name in stored.tables if snapshot.rows(name)}
     for name in list(grids)[:1]:
         parts.append(_table(grids.pop(name), _title(name)))
     figures = [

@@ -12,7 +12,8 @@ import pyarrow as pa
 from sqlglot import exp
 
 from ..engines.addresses import is_url
-from ..engines.warehouses.engine import Engine, open_engine, shared_type
+from ..engines.warehouses.engine import Engine, shared_type
+from ..engines.warehouses.opening import open_engine
 from ..engines.warehouses.postgres import Postgres
 from ..engines.warehouses.spark import Spark
 from ..errors import EngineError, TwowayError
@@ -63,11 +64,9 @@ def _read(schema: Schema, name: str, engine: Engine) -> Copy:
         if item != type:
             shared, own = Sql(f"{shared}[]"), dialect.forms["list_type"].format(own)
         columns.append((column, own, comment or ""))
-        cast = gateway.sql("warehouses/local.cast", value=identifier(column), type=shared)
+        cast = render("warehouses/local.cast", value=identifier(column), type=shared)
         casts.append(aliased(cast, column))
-    query = gateway.sql(
-        "inputs/sources.select", columns=joined(casts), relation=schema.qualify(name)
-    )
+    query = render("inputs/sources.select", columns=joined(casts), relation=schema.qualify(name))
     batches = list(gateway.backend.stream(query))
     comment = f"{schema.contents()[fold(name)][1]} {_mark(name)}"
     return Copy(comment, columns, pa.Table.from_batches(batches) if batches else pa.table({}))

@@ -8,8 +8,9 @@ import duckdb
 from ..engines.backend import ConnectionBackend
 from ..engines.gateway import Gateway
 from ..errors import TwowayError, suggest
+from ..sql import select_all
 from . import markup
-from .snapshot import Snapshot
+from .snapshot import Snapshot, main_grid, notebook
 from .store import Store
 from .tables import values_query
 
@@ -44,7 +45,7 @@ class Fit:
             raise TwowayError(f"The fit {self.name!r} has no table {table!r}. {hint}")
         if self._is_current():
             relation = self._stored.tables[table]
-            return self._con.sql(self._gateway.sql("gateway.select_all", relation=relation))
+            return self._con.sql(select_all(relation))
         if table in self._snapshot.small:
             return self._con.sql(values_query(*self._snapshot.small[table]))
         raise self._gone(table)
@@ -56,15 +57,15 @@ class Fit:
         return self._snapshot.summary()
 
     def _repr_html_(self) -> str:
-        return markup.notebook(self._snapshot)
+        return notebook(self._snapshot)
 
     def to_latex(self) -> str:
         """The decomposition, or else the main table, as a tabular for the package booktabs."""
-        return markup.latex(markup.main_grid(self._snapshot))
+        return markup.latex(main_grid(self._snapshot))
 
     def to_markdown(self) -> str:
         """The decomposition, or else the main table, as a Markdown table."""
-        return markup.markdown(markup.main_grid(self._snapshot))
+        return markup.markdown(main_grid(self._snapshot))
 
     @overload
     def plot(self, figure: str, *, subsample: str | None = None) -> "Figure": ...

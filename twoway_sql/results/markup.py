@@ -5,9 +5,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
-from ..errors import TwowayError
-from .snapshot import Snapshot
-from .summary import Rows, headline, is_comparison, number
+from .summary import Rows, number
 
 COMPONENTS = {
     "var_outcome": "Var(outcome)",
@@ -25,20 +23,9 @@ COMPONENTS = {
     "var_other": "All else",
     "corr_worker_firm": "Corr(worker, firm)",
 }
-METHODS = {
-    "plug_in": "Plug-in",
-    "homoskedastic": "Homoskedastic",
-    "leave_out": "Leave-out",
-    "cre": "Random effects",
-    "cre_posterior": "Posterior",
-    "grouped_akm": "Grouped",
-    "blm": "BLM",
-    "blm_dynamic": "BLM, dynamic",
-    "blm_regression": "BLM, regression",
-    "lpr": "LPR",
-    "ams": "AMS",
-    "simulate": "Truth",
-}
+# The title of each method, and its colour in every figure if it has one. Models enter theirs.
+METHODS: dict[str, str] = {}
+METHOD_COLOURS: dict[str, str] = {}
 SHARE_NOTE = "Shares are of Var(outcome). A covariance's share counts it twice."
 
 # A spreadsheet that splits at semicolons or tabs starts a cell after those too. DuckDB reads these
@@ -86,18 +73,6 @@ def decomposition_grid(rows: Rows) -> Grid:
     return Grid(header, lines, 1 + split)
 
 
-def headline_grid(rows: Rows) -> Grid:
-    """Methods down, with the parts of firms and of sorting across."""
-    firm, sorting = COMPONENTS["var_firm"], COMPONENTS["cov_worker_firm"]
-    header = ["Method", firm, "Share", sorting, "Share", COMPONENTS["corr_worker_firm"]]
-    formats = (estimate, percent, estimate, percent, estimate)
-    lines = [
-        [METHODS[method], *(show(value) for show, value in zip(formats, values, strict=True))]
-        for method, values in headline(rows).items()
-    ]
-    return Grid(header, lines, 1)
-
-
 def plain_grid(rows: Rows) -> Grid:
     """The columns that hold anything, with any subsample in front. A few long rows are turned."""
     columns = [column for column in rows[0] if any(row[column] is not None for row in rows)]
@@ -108,24 +83,6 @@ def plain_grid(rows: Rows) -> Grid:
         header, *turned = zip(columns, *lines, strict=True)
         return Grid(header, turned, 1)
     return Grid(columns, lines, max(texts, default=0) + 1)
-
-
-def grid_of(snapshot: Snapshot, table: str) -> Grid:
-    rows = snapshot.rows(table)
-    if table != "decomposition":
-        return plain_grid(rows)
-    return (headline_grid if is_comparison(snapshot.stored.record) else decomposition_grid)(rows)
-
-
-def main_grid(snapshot: Snapshot) -> Grid:
-    """The decomposition or, for a function that has none, its main table."""
-    for table in ("decomposition", *list(snapshot.stored.tables)[:1]):
-        if snapshot.rows(table):
-            return grid_of(snapshot, table)
-    raise TwowayError(
-        f"The fit {snapshot.stored.record['fit']!r} has no decomposition to export. Read its "
-        "tables with fit[name]."
-    )
 
 
 def estimate(value: float | None) -> str:
@@ -182,16 +139,6 @@ def html(grid: Grid, caption: str, most: int | None = None) -> str:
         f"<table><caption>{escape(caption)}</caption>\n"
         f"<thead><tr>{line(grid.header, 'th')}</tr></thead>\n<tbody>{body}</tbody></table>"
     )
-
-
-def notebook(snapshot: Snapshot) -> str:
-    record, names = snapshot.stored.record, snapshot.stored.tables
-    parts = [f"<p><b>{escape(record['fit'])}</b> ({escape(record['function'])})</p>"]
-    parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in cautions(record)]
-    parts += [html(grid_of(snapshot, name), name, 30) for name in names if snapshot.rows(name)]
-    parts.append(f"<p>Tables: {escape(', '.join(names))}</p>")
-    # These classes keep a notebook from typesetting what stands between dollar signs.
-    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
 
 
 def csv_cell(value: Any) -> Any:

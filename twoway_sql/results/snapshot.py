@@ -2,10 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
+from ..errors import TwowayError
+from .display import display_of
+from .markup import Grid, cautions, html, plain_grid
 from .store import Store, Stored
-from .summary import SUMMARY_TABLES, Rows, summarize
+from .summary import Rows, wrap
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,7 @@ class Snapshot:
         small = {
             table: (gateway.columns(relation), gateway.run("gateway.select_all", relation=relation))
             for table, relation in stored.tables.items()
-            if table in SUMMARY_TABLES
+            if table in display_of(stored).layouts
         }
         return cls(stored, small)
 
@@ -31,5 +35,37 @@ class Snapshot:
         return [dict(zip(columns, row, strict=True)) for row in rows]
 
     def summary(self) -> str:
-        tables = {table: self.rows(table) for table in self.small}
-        return summarize(self.stored.record, tables, list(self.stored.tables))
+        record, display = self.stored.record, display_of(self.stored)
+        source = f" of {record['source']}" if record["source"] else ""
+        state = "" if record["converged"] else " (NOT CONVERGED)"
+        parts = [f"{record['function']} fit {record['fit']!r}{source}{state}"]
+        parts += display.arrange({name: self.rows(name) for name in self.small}, display.layouts)
+        parts += [wrap(f"Warning: {warning}") for warning in record["warnings"]]
+        parts.append(wrap(f"Tables: {', '.join(self.stored.tables) or 'none'}"))
+        return "\n\n".join(part for part in parts if part)
+
+
+def grid_of(snapshot: Snapshot, table: str) -> Grid:
+    rows = snapshot.rows(table)
+    return display_of(snapshot.stored).grid(rows) if table == "decomposition" else plain_grid(rows)
+
+
+def main_grid(snapshot: Snapshot) -> Grid:
+    """The decomposition or, for a function that has none, its main table."""
+    for table in ("decomposition", *list(snapshot.stored.tables)[:1]):
+        if snapshot.rows(table):
+            return grid_of(snapshot, table)
+    raise TwowayError(
+        f"The fit {snapshot.stored.record['fit']!r} has no decomposition to export. Read its "
+        "tables with fit[name]."
+    )
+
+
+def notebook(snapshot: Snapshot) -> str:
+    record, names = snapshot.stored.record, snapshot.stored.tables
+    parts = [f"<p><b>{escape(record['fit'])}</b> ({escape(record['function'])})</p>"]
+    parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in cautions(record)]
+    parts += [html(grid_of(snapshot, name), name, 30) for name in names if snapshot.rows(name)]
+    parts.append(f"<p>Tables: {escape(', '.join(names))}</p>")
+    # These classes keep a notebook from typesetting what stands between dollar signs.
+    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"

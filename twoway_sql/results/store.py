@@ -11,7 +11,7 @@ from uuid import uuid4
 
 from ..engines.gateway import Gateway
 from ..errors import TwowayError, suggest
-from ..sql import Sql, identifier, joined
+from ..sql import Sql, identifier, joined, render, select_all
 from ..version import __version__
 from . import catalog
 from .tables import DECOMPOSITION, Result, Table, View
@@ -80,7 +80,7 @@ class Schema:
             self.add(table.name, table, "TABLE", table.of_rows(rows))
         for view, table in catalog.VIEWS:
             relation = identifier(*[SCHEMA] * for_old_readers, table.name)
-            query = self.gateway.sql("gateway.select_all", relation=relation)
+            query = select_all(relation)
             self.add(view.name, view, "VIEW", query)
 
     def add(self, name: str, table: Table, kind: str, query: Sql) -> None:
@@ -150,9 +150,7 @@ class Store:
         if not self._target.exists():
             self._target.create()
             for table in (catalog.REGISTRY, catalog.ESTIMATES) if has_fits else ():
-                query = self.gateway.sql(
-                    "gateway.select_all", relation=self._home.qualify(table.name)
-                )
+                query = select_all(self._home.qualify(table.name))
                 self._target.run("append", target=self._target.qualify(table.name), query=query)
         if MEMORY not in self._search_path:
             path = [self._search_path or identifier(self._home.database, "main")]
@@ -211,7 +209,7 @@ class Store:
                     schema.add(target, table, "TABLE", content)
             if DECOMPOSITION.name in siblings:
                 own = schema.qualify(f"{name}_{DECOMPOSITION.name}")
-                append(catalog.ESTIMATES, self.gateway.sql("store/fits.named", fit=name, table=own))
+                append(catalog.ESTIMATES, render("store/fits.named", fit=name, table=own))
             objects = [(name, i, table.name, table.comment) for i, table in enumerate(tables, 1)]
             append(catalog.OBJECTS, catalog.OBJECTS.of_rows(objects))
             record = (
@@ -266,7 +264,7 @@ class Store:
             # The fit in memory may have hidden one of the same name in the read-only file.
             if hidden := self._home.records().get(fold(name)):
                 for table in (catalog.REGISTRY, catalog.ESTIMATES):
-                    rows = self.gateway.sql(
+                    rows = render(
                         "store/fits.rows_of",
                         table=self._home.qualify(table.name),
                         fit=hidden["fit"],

@@ -171,27 +171,16 @@ WORKER_TYPES = Table(
     [WORKER, WORKER_TYPE, Column("probability", "DOUBLE", "The posterior chance of that type.")],
     level="worker",
 )
-CLASS_EFFECTS = Table(
-    "class_effects",
-    "The mean and the spread of firm effects in each class.",
+
+SUBSAMPLES = Table(
+    "subsamples",
+    "With group_by or rolling: each subsample, and why it has no estimates if it has none.",
     [
-        FIRM_CLASS,
-        Column("firms", "BIGINT", "Its firms in the sample."),
-        Column("effect", "DOUBLE", "Their mean effect. Its weighted mean over classes is zero."),
-        Column("within_variance", "DOUBLE", "The variance of their effects about that mean."),
-    ],
-    # No cells: a class's effect rests on its movers, who are not counted here.
-    level="aggregate",
-)
-PARTS = Table(
-    "parts",
-    "Components of the decomposition, split between and within firm classes.",
-    [
-        Column("method", "VARCHAR", "The estimator."),
-        Column("component", "VARCHAR", "The variance or covariance."),
-        Column("part", "VARCHAR", "between or within."),
-        Column("estimate", "DOUBLE", "Its estimate; NULL where it is not identified."),
-        Column("share", "DOUBLE", "The fraction of var_outcome, doubled for a covariance."),
+        SUBSAMPLE,
+        Column("groups", "VARCHAR[]", "Its value of each item of group_by."),
+        Column("first_period", "VARCHAR", "The first period of its window."),
+        Column("last_period", "VARCHAR", "The last period of its window."),
+        Column("failure", "VARCHAR", "Why it could not be fitted; NULL if it was."),
     ],
     level="aggregate",
     cells=WHOLE_SAMPLE,

@@ -6,10 +6,8 @@ import numpy as np
 
 from ..jit import Floats
 from ..lanes import new_block
-from ..linalg.laplacian import LaplacianSolver
+from ..linalg.laplacian import TOLERANCE, LaplacianSolver
 from ..panel.design import Movers, Stayers
-
-TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)

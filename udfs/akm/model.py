@@ -7,9 +7,8 @@ import numpy as np
 
 from ..jit import Floats, Integers, Threads, sums_by
 from ..lanes import LANES, new_block
-from ..linalg.laplacian import LaplacianSolver
+from ..linalg.laplacian import TOLERANCE, LaplacianSolver
 from ..panel.design import Movers
-from .effects import TOLERANCE
 from .estimator import Accuracy, AkmFit, draw_tolerance
 
 

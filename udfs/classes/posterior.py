@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..akm.effects import TOLERANCE, inner
+from ..akm.effects import inner
 from ..jit import Floats, Integers, Threads, sums_by
 from ..lanes import LANES, new_block
-from ..linalg.laplacian import LaplacianSolver
+from ..linalg.laplacian import TOLERANCE, LaplacianSolver
 
 DRAWS = 64
 # With up to this many firms, one solve for each costs little more than the draws.

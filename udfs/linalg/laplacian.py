@@ -8,6 +8,8 @@ from ..jit import Floats, Integers, NumericalError, kernel
 from ..lanes import LANES, load, look_ahead, new_block, store, zeros
 from .cholesky import factorize, precondition
 
+# How far effects and coefficients are solved for.
+TOLERANCE = 1e-10
 MAX_ITERATIONS = 1000
 
 

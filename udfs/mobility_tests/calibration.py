@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..akm.effects import TOLERANCE
 from ..jit import Floats, Integers, Threads, sums_by
 from ..lanes import LANES
+from ..linalg.laplacian import TOLERANCE
 from ..panel.design import Movers
 from .projection import Fitted, Projection
 from .signs import Flipper

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..akm.effects import TOLERANCE
 from ..jit import Floats, Integers, Threads, kernel
 from ..lanes import LANES, new_block
-from ..linalg.laplacian import LaplacianSolver
+from ..linalg.laplacian import TOLERANCE, LaplacianSolver
 from ..linalg.regression import factor_independent, inverse_of
 
 # A term is redundant when the effects and the earlier terms leave less than this part of its

@@ -9,7 +9,8 @@ import itertools
 import logging
 import re
 import time
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 from uuid import uuid4
@@ -19,8 +20,8 @@ import pyarrow as pa
 from sqlglot import exp
 
 from ...errors import EngineError, TwowayError
-from ...sql import Sql, aliased, identifier, joined, render
-from ..backend import Backend
+from ...sql import Sql, aliased, identifier, joined, render, select_all
+from ..backend import Backend, Remote
 from ..gateway import STEP
 from . import planning
 from .engine import Engine, Origin, Query, Relation, shared_type
@@ -32,11 +33,11 @@ logger = logging.getLogger("twoway_sql")
 _SCRATCH = re.compile(r"__twoway_(\w+)_[0-9a-f]{12}")
 
 
-class WarehouseBackend:
+class WarehouseBackend(Backend):
     """Each query that fetches is logged with its rows, which a record has as `rows_fetched`."""
 
     def __init__(self, local: Backend, engine: Engine) -> None:
-        self.local, self.engine = local, engine
+        self.local, self.engine, self.keeper = local, engine, engine.label
         self._remote: dict[str, Relation] = {}
         # These have one row for each worker or match, which a step may fetch as it is.
         self._summed: set[str] = set()
@@ -47,7 +48,7 @@ class WarehouseBackend:
         return self.local.expose(data)
 
     def execute(self, statement: str) -> list[tuple[Any, ...]]:
-        if statement.startswith("DESCRIBE") or not self._names_remote(statement):
+        if statement.startswith("DESCRIBE") or not self.withholds(statement):
             return self.local.execute(statement)
         if statement.startswith("DROP"):
             self._remote = {n: table for n, table in self._remote.items() if n not in statement}
@@ -64,28 +65,32 @@ class WarehouseBackend:
 
     def stream(self, query: str) -> Iterator[pa.RecordBatch]:
         with ExitStack() as scratch:
-            if self._names_remote(query):
+            if self.withholds(query):
                 query = self._localized(planning.parse(query), scratch)
             yield from self.local.stream(query)
 
-    def stand_in(self, origin: Origin, scratch: ExitStack) -> Sql:
-        """The name by which steps read the user's table."""
-        types = {name: column.type for name, column in origin.columns.items()}
-        name = self._empty_table("source", types, scratch)
-        self._remote[name] = Relation("source", types, origin=origin)
-        return identifier("temp", "main", name)
+    def find(self, parts: Sequence[tuple[str, bool]], stack: ExitStack) -> Remote:
+        found = self.engine.find(parts)
+        spellings = Counter(name.lower() for name in found.columns)
+        columns = {n: column for n, column in found.columns.items() if spellings[n.lower()] == 1}
+        types = {name: column.type for name, column in found.columns.items()}
+        if not columns:
+            return Remote(Sql(""), types, found.unreadable)
+        readable = {name: types[name] for name in columns}
+        name = self._empty_table("source", readable, stack)
+        self._remote[name] = Relation("source", readable, origin=Origin(found.table, columns, {}))
+        return Remote(identifier("temp", "main", name), types, found.unreadable)
 
     @contextmanager
     def copying(self) -> Iterator[None]:
-        """Within this, a step may fetch records as they are."""
         self._is_copying = True
         try:
             yield
         finally:
             self._is_copying = False
 
-    def _names_remote(self, statement: str) -> bool:
-        return any(name in statement for name in self._remote)
+    def withholds(self, query: str) -> bool:
+        return any(name in query for name in self._remote)
 
     def _stays(self, create: Node) -> bool:
         """Whether a new scratch table holds records, or sums for each worker."""
@@ -100,7 +105,7 @@ class WarehouseBackend:
         return name in self._summed
 
     def _keep(self, name: str, query: Node, scratch: ExitStack) -> None:
-        columns = dict(self._describe(render("gateway.select_all", relation=identifier(name))))
+        columns = dict(self._describe(select_all(identifier(name))))
         relation = Relation(self._numbered(name), columns)
         relation.handle = self.engine.keep(relation, self._query(query, scratch, False)[0])
         self._remote[name] = relation

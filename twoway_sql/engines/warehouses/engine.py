@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 from ...errors import TwowayError
 from ...sql import Sql
-from ..addresses import SPARK_URL, is_postgres_url
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -77,25 +76,6 @@ class Engine(Protocol):
 
     def close(self) -> None:
         """End the session. This never fails."""
-
-
-def open_engine(source: Any) -> Engine:
-    """No message shows the value of `source`, which may hold a password in any form."""
-    if isinstance(source, str) and is_postgres_url(source):
-        from .postgres import Postgres
-
-        return Postgres(source)
-    is_session = any(kind.__name__ == "SparkSession" for kind in type(source).__mro__)
-    if is_session or (isinstance(source, str) and source.startswith(SPARK_URL)):
-        from .spark import Spark
-
-        return Spark(source)
-    if isinstance(source, Engine):
-        return source
-    raise TwowayError(
-        "source must be a URL such as postgresql://user@host/database or sc://host:15002, or "
-        f"a SparkSession. This {type(source).__name__} is none of those."
-    )
 
 
 def shared_type(type: str) -> Sql:

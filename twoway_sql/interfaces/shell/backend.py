@@ -8,7 +8,7 @@ from uuid import uuid4
 import duckdb
 import pyarrow as pa
 
-from ...engines.backend import BATCH_ROWS
+from ...engines.backend import BATCH_ROWS, Backend
 from ...sql import Sql, identifier, joined, render
 from . import arrow
 from .channel import Channel, Command
@@ -17,7 +17,7 @@ from .columns import Column
 _ALL_ROWS = 2**63
 
 
-class PipeBackend:
+class PipeBackend(Backend):
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
         self._statements = 0

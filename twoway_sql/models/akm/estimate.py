@@ -1,16 +1,17 @@
 """The part of `akm` between cleaned records and result tables: reduce, estimate, load back."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...jobs.job import Job
-from ...panel.controls import estimate_controls
-from ...panel.network import fetch_movers, fetch_network, name_sample, select_sample
-from ...panel.records import Records
-from ...results.tables import COEFFICIENTS, DECOMPOSITION, PARAMETERS, View
-from ...sql import Sql, aliased, following, identifier, joined, render
+from ...panel.controls import take_out_controls
+from ...panel.network import Sample, choose_set, narrow
+from ...panel.periods import cut_at_moves_across_gaps, number_spells, weight_by_event
+from ...panel.records import Panel
+from ...results.tables import COEFFICIENTS, DECOMPOSITION, PARAMETERS, Result, View
+from ...sql import Sql, aliased, following, identifier, joined, render, select_all
 from ...udfs.akm.corrections import Conventions
 from ...udfs.akm.effects import Effects
 from ...udfs.akm.estimator import MAX_DRAWS, TARGET, Accuracy, AkmFit
@@ -19,9 +20,8 @@ from ...udfs.akm.network import QUICK_FIRMS, algebraic_connectivity, describe_ne
 from ...udfs.akm.variances import error_variances
 from ...udfs.decomposition import Components, Row, decomposition_rows
 from ...udfs.jit import Floats
-from ...udfs.panel.design import Movers, Stayers, firm_solver
-from ...udfs.panel.pruning import Subset
-from .inference import add_intervals, fetch_units, rank_firms
+from ...udfs.panel.design import Stayers, firm_solver
+from .inference import add_intervals, fetch_all_units, rank_firms
 from .memory import added_by_inference, fit_within_memory, hold_inference, require_room
 from .projections import project_effects
 from .tables import NETWORK
@@ -29,8 +29,7 @@ from .tables import NETWORK
 _OBSERVED = ("worker", "firm", "period", "outcome", "controls", "weight")
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     """The options of `akm` that act after the records are clean."""
 
     controls: Sequence[str]
@@ -43,43 +42,44 @@ class Settings:
     leverages: str
     draws: int | None
     seed: int
-    std_errors: bool = False
-    firm_covariates: Sequence[str] = ()
-    worker_covariates: Sequence[str] = ()
-    cluster: str = "worker"
+    std_errors: bool
+    firm_covariates: Sequence[str]
+    worker_covariates: Sequence[str]
+    cluster: str
 
 
-def fit_records(job: Job, records: Records, settings: Settings) -> dict[str, Sql]:
-    """The query of each result table. They hold until the next call."""
-    gateway, population = job.gateway, records.counts.rows
+def fit_panel(job: Job, settings: Settings, panel: Panel) -> Result:
+    population = panel.counts.rows
     if not settings.moves_across_gaps:
-        records.cut_at_moves_across_gaps()
+        panel = cut_at_moves_across_gaps(job, panel)
     if settings.weighting == "event":
-        records.number_spells("weighting='event'")
-        records.weight_by_event()
+        panel = weight_by_event(job, panel)
     elif settings.unit == "spell":
-        records.number_spells("unit='spell'")
+        panel = number_spells(job, panel, "unit='spell'")
+    sample = choose_set(job, panel, settings.sample, settings.unit)
 
-    network = fetch_network(job, records, settings.unit)
-    subset = select_sample(job, records, network, settings.sample)
-    movers = network.movers.restrict(subset)
-    del network
     job.progress.show("fitting the effects")
-    covariates = {"firm": settings.firm_covariates, "worker": settings.worker_covariates}
+    firms, covariates = (
+        sample.counts.firms,
+        {"firm": settings.firm_covariates, "worker": settings.worker_covariates},
+    )
     with_inference = settings.std_errors or any(covariates.values())
-    added = added_by_inference(job, movers, records.counts, covariates) if with_inference else 0
-    require_room(job, movers, records.counts.firms, added)
-    solver = firm_solver(movers, records.counts.firms)
-
-    coefficients = []
-    if has_controls := bool(settings.controls or settings.fixed_effects):
-        coefficients = estimate_controls(
-            job, records, solver, settings.controls, settings.fixed_effects, settings.cluster
+    added = added_by_inference(job, sample, covariates) if with_inference else 0
+    require_room(job, sample.units, firms, added)
+    solver = firm_solver(sample.units, firms)
+    coefficients: list[Any] = []
+    if settings.controls or settings.fixed_effects:
+        sample, coefficients = take_out_controls(
+            job,
+            sample,
+            solver,
+            settings.controls,
+            settings.fixed_effects,
+            settings.cluster,
+            settings.unit,
         )
-        # The records are now the sample, so its firms and movers are numbered as in the solver.
-        movers, _ = fetch_movers(job, records, settings.unit)
-        subset = Subset(subset.firms[subset.firms], subset.movers[subset.movers])
-        name_sample(job, subset, fewest_rows=1)
+    elif with_inference:
+        sample = narrow(job, sample)
 
     conventions = Conventions(
         leave_out=settings.sample == "leave_out",
@@ -87,65 +87,58 @@ def fit_records(job: Job, records: Records, settings: Settings) -> dict[str, Sql
         stayers_like_movers=settings.stayers == "firm_mean",
         stayers_have_units=settings.unit == "observation",
     )
-    stayers = fetch_stayers(job, conventions)
+    stayers = fetch_stayers(job, sample, conventions)
     accuracy = Accuracy(settings.leverages, settings.draws, settings.seed)
-    fit = fit_within_memory(job, movers, stayers, solver, conventions, accuracy)
-
+    fit = fit_within_memory(job, sample.units, stayers, solver, conventions, accuracy)
     # Event weights describe units, whose outcomes are means. Person-years are rows.
     with_rows = settings.weighting == "person_year" or settings.unit == "observation"
-    rows = decompose(fit.effects, fit.methods, movers, stayers, records, with_rows)
+    rows = decompose(fit.effects, fit.methods, sample, stayers, with_rows)
     warn_of_fit(job, fit, rows)
-    parameters = fit_parameters(fit, records.counts.rows / population)
-    firms, connectivity = records.counts.firms, None
+
+    connectivity = None
     if with_inference:
-        hold_inference(job, movers, firms, added)
+        hold_inference(job, sample.units, firms, added)
     if settings.std_errors or firms <= QUICK_FIRMS:
         job.progress.show("measuring the connectivity")
-        connectivity = algebraic_connectivity(movers, firms, solver)
-    statistics = describe_network(movers, firms, fit.leverage, connectivity)
+        connectivity = algebraic_connectivity(sample.units, firms, solver)
+    statistics = describe_network(sample.units, firms, fit.leverage, connectivity)
     tables = {"network": NETWORK.of_rows(list(statistics.items()))}
-
     if with_inference:
-        if not has_controls:
-            gateway.run("panel/records.keep_members")
-        units = fetch_units(job, movers, stayers, settings.unit)
-        model = Model.of(movers, *units, fit, solver, accuracy, job.threads)
+        units = fetch_all_units(job, sample, stayers, settings.unit)
+        model = Model.of(sample.units, *units, fit, solver, accuracy, job.threads)
         del units
         variances = error_variances(model)
         if any(covariates.values()):
-            tables |= project_effects(job, model, variances, covariates, records.counts.rows)
-    load_effects(job, subset, fit.effects.firm, fit.effects.mover)
-    tables["firm_effects"] = gateway.all_of("firm_effects")
+            tables |= project_effects(job, sample, model, variances, covariates)
+
+    firm_effects, worker_effects = load_effects(job, sample, fit.effects.firm, fit.effects.mover)
+    tables["firm_effects"] = select_all(firm_effects)
     if settings.std_errors:
         rows, tables["intervals"] = add_intervals(job, model, variances, rows)
-        tables["firm_effects"] = rank_firms(job, model, variances)
-
-    observed = joined(identifier(name) for name in _OBSERVED if name in records.columns)
-    if not job.warehouse:
-        tables["observations"] = gateway.sql("akm/effects.observations", columns=observed)
-    return {
+        tables["firm_effects"] = rank_firms(job, sample, firm_effects, model, variances)
+    observed = joined(identifier(name) for name in _OBSERVED if name in sample.columns)
+    observations = render("akm/effects.observations", sample, columns=observed, kept=worker_effects)
+    tables |= job.at_hand(observations=observations) | {
         "decomposition": DECOMPOSITION.of_rows(rows),
-        "sample": records.sample_table(),
-        "worker_effects": gateway.all_of("worker_effects"),
+        "worker_effects": select_all(worker_effects),
         "coefficients": COEFFICIENTS.of_rows(coefficients),
-        "parameters": PARAMETERS.of_rows(parameters),
-        **tables,
+        "parameters": PARAMETERS.of_rows(fit_parameters(fit, sample.counts.rows / population)),
     }
+    return sample.result(tables)
 
 
 def decompose(
     effects: Effects,
     methods: Mapping[str, Components],
-    movers: Movers,
+    sample: Sample,
     stayers: Stayers,
-    records: Records,
     with_rows: bool = True,
 ) -> list[Row]:
     """`with_rows` counts the variance within units as a part of var_outcome."""
     var_outcome = effects.var_units
     if with_rows:
-        var_outcome += (movers.within.sum() + stayers.within.sum()) / effects.size
-    records.require_variance(var_outcome)
+        var_outcome += (sample.units.within.sum() + stayers.within.sum()) / effects.size
+    sample.require_variance(var_outcome)
     return [
         row
         for method, components in methods.items()
@@ -153,8 +146,8 @@ def decompose(
     ]
 
 
-def fetch_stayers(job: Job, conventions: Conventions) -> Stayers:
-    return Stayers(**job.gateway.arrays("akm/effects.stayer_sums", **vars(conventions)))
+def fetch_stayers(job: Job, sample: Sample, conventions: Conventions) -> Stayers:
+    return Stayers(**job.gateway.arrays("akm/effects.stayer_sums", sample, conventions))
 
 
 def residuals_view(job: Job, observations: Sql, split: bool) -> View:
@@ -187,15 +180,18 @@ def fit_parameters(fit: AkmFit, share: float) -> list[tuple[str, float | None, N
     return [(name, value, None) for name, value in values.items()]
 
 
-def load_effects(job: Job, subset: Subset, firm: Floats, mover: Floats) -> None:
-    """Make the scratch tables `firm_effects` and `worker_effects`."""
-    gateway = job.gateway
-    for kind, kept, values in (("firm", subset.firms, firm), ("mover", subset.movers, mover)):
-        numbers = np.flatnonzero(kept).astype(np.int32)
-        gateway.load(f"{kind}_values", {f"{kind}_number": numbers, "effect": values})
-    gateway.table("firm_effects", "akm/effects.firm_effects")
-    gateway.table("worker_effects", "akm/effects.worker_effects")
-    gateway.drop("careers")
+def load_effects(job: Job, sample: Sample, firm: Floats, mover: Floats) -> tuple[Sql, Sql]:
+    """The tables of the firms' and the workers' effects. This is the last use of `careers`."""
+    gateway, subset = job.gateway, sample.subset
+    of_firms = gateway.load(firm_number=np.flatnonzero(subset.firms).astype(np.int32), effect=firm)
+    numbers = np.flatnonzero(subset.movers).astype(np.int32)
+    of_movers = gateway.load(mover_number=numbers, effect=mover)
+    firms = gateway.table("akm/effects.firm_effects", sample, firm_values=of_firms)
+    workers = gateway.table(
+        "akm/effects.worker_effects", sample, firm_effects=firms, mover_values=of_movers
+    )
+    gateway.drop(sample.careers, of_firms, of_movers)
+    return firms, workers
 
 
 def warn_of_fit(job: Job, fit: AkmFit, rows: Sequence[Row]) -> None:

@@ -2,15 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from ...results.figures.drawing import COLOURS, Panel, as_percent, figure
+from ...results.figures.drawing import COLOURS, Figures, Panel, as_percent
+from ...results.markup import COMPONENTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+FIGURES = Figures()
+
 _MOST_BINS = 40
 
 
-@figure(
+@FIGURES.add(
     "movers_per_firm",
     "Firms by the number of movers who worked there. The fewer movers, the larger the bias of "
     "plug-in estimates.",
@@ -35,7 +38,7 @@ def _doubling(number: int) -> str:
     return str(number) if number < 2 else f"{2 ** (number - 1)}\N{EN DASH}{2**number - 1}"
 
 
-@figure(
+@FIGURES.add(
     "firm_effects",
     "The distribution of estimated firm effects, one count for each firm. It includes estimation "
     "noise. The outer bars also hold the 0.5% of firms beyond them.",
@@ -48,7 +51,7 @@ def _firm_effects(axes: "Axes", panel: Panel) -> None:
     axes.set(xlabel="Estimated firm effect", ylabel="Density")
 
 
-@figure(
+@FIGURES.add(
     "residuals",
     "Mean residuals by decile of worker and firm effects, as in Card, Heining and Kline (2013). "
     "A pattern suggests that effects are not additive. Grey cells are empty.",
@@ -71,3 +74,23 @@ def _residuals(axes: "Axes", panel: Panel) -> None:
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     panel.scales["Mean residual"] = mesh
+
+
+@FIGURES.add(
+    "intervals",
+    "The leave-out components with their 95% intervals. Where the two intervals differ, the "
+    "network has a bottleneck, and the normal one can fail.",
+    tables=["intervals"],
+)
+def _intervals(axes: "Axes", panel: Panel) -> None:
+    rows = panel.rows("intervals")
+    for offset, prefix, colour, label in (
+        (-0.12, "", COLOURS[0], "Normal"),
+        (0.12, "weak_", COLOURS[1], "Allowing for bottlenecks"),
+    ):
+        places = [place + offset for place in range(len(rows))]
+        lower, upper = ([row[prefix + end] for row in rows] for end in ("lower", "upper"))
+        axes.hlines(places, lower, upper, color=colour, lw=2, label=label)
+        axes.plot([row["estimate"] for row in rows], places, "|", color=COLOURS[6], ms=6)
+    axes.set_yticks(range(len(rows)), [COMPONENTS[row["component"]] for row in rows])
+    axes.set(xlabel="Estimate", ylabel="Component", ylim=(len(rows) - 0.5, -0.5))

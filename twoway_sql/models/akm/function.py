@@ -1,6 +1,7 @@
 """`akm`: worker and firm effects, and their variance decomposition with and without bias."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Literal
 
@@ -21,72 +22,36 @@ from ...declare.options import (
     Worker,
 )
 from ...errors import TwowayError
+from ...inputs.columns import Columns
 from ...inputs.sources import open_source
 from ...jobs.job import Job
-from ...panel.fields import read_fields
-from ...panel.records import Records
+from ...panel.fields import read_field, read_fields
+from ...panel.records import read_panel
 from ...panel.subsamples import fit_each
 from ...results.tables import (
     COEFFICIENTS,
     DECOMPOSITION,
-    FIRM,
     PARAMETERS,
     SAMPLE,
     SUBSAMPLE,
-    WHOLE_SAMPLE,
-    WORKER,
+    SUBSAMPLES,
     WORKER_EFFECTS,
-    Column,
     Result,
     Table,
 )
-from ...sql import identifier, joined
-from .tables import INTERVALS, NETWORK, PROJECTIONS, RANKED_FIRM_EFFECTS, TESTS
+from ...sql import Sql, identifier, joined, render
+from .summary import DISPLAY
+from .tables import (
+    INTERVALS,
+    NETWORK,
+    OBSERVATIONS,
+    PROJECTIONS,
+    RANKED_FIRM_EFFECTS,
+    RESIDUALS,
+    TESTS,
+)
 
 MAX_COVARIATES = 50
-
-_PERIOD = Column("period", None, "The period, as in the data; NULL if they have none.")
-_OUTCOME = Column("outcome", "DOUBLE", "The outcome, before controls are taken out.")
-_CONTROLS = Column("controls", "DOUBLE", "The fitted part of controls and fixed effects.")
-_WEIGHT = Column("weight", "DOUBLE", "The row's weight in the fit and in the moments.")
-
-OBSERVATIONS = Table(
-    "observations",
-    "The rows of the estimation sample, with a period, controls and a weight if it has them.",
-    [WORKER, FIRM, _PERIOD, _OUTCOME, _CONTROLS, _WEIGHT],
-    level="record",
-)
-RESIDUALS = Table(
-    "residuals",
-    "Each row's outcome as worker_effect + firm_effect + controls + residual.",
-    [
-        WORKER,
-        FIRM,
-        _PERIOD,
-        _OUTCOME,
-        Column("worker_effect", "DOUBLE", "The effect of the row's worker."),
-        Column("firm_effect", "DOUBLE", "The effect of the row's firm."),
-        _CONTROLS,
-        Column("residual", "DOUBLE", "What the model leaves of the outcome."),
-        _WEIGHT,
-    ],
-    level="record",
-)
-
-
-SUBSAMPLES = Table(
-    "subsamples",
-    "With group_by or rolling: each subsample, and why it has no estimates if it has none.",
-    [
-        SUBSAMPLE,
-        Column("groups", "VARCHAR[]", "Its value of each item of group_by."),
-        Column("first_period", "VARCHAR", "The first period of its window."),
-        Column("last_period", "VARCHAR", "The last period of its window."),
-        Column("failure", "VARCHAR", "Why it could not be fitted; NULL if it was."),
-    ],
-    level="aggregate",
-    cells=WHOLE_SAMPLE,
-)
 
 
 def _of_each_sample(*tables: Table) -> list[Table]:
@@ -99,6 +64,7 @@ def _of_each_sample(*tables: Table) -> list[Table]:
     *_of_each_sample(WORKER_EFFECTS, COEFFICIENTS, PARAMETERS, OBSERVATIONS, RESIDUALS),
     SUBSAMPLES,
     *_of_each_sample(NETWORK, INTERVALS, PROJECTIONS, TESTS),
+    display=DISPLAY,
 )
 def akm(
     job: Job,
@@ -181,70 +147,35 @@ def akm(
     """
     if leverages == "exact" and draws is not None:
         raise TwowayError(f"draws is {draws}, but exact leverages use none. Leave one of them out.")
-    _check_inference(sample, std_errors, firm_covariates, worker_covariates)
-    if job.warehouse:
-        _check_no_rows_leave(unit, firm_covariates, worker_covariates)
+    covariates = {"firm_covariates": firm_covariates, "worker_covariates": worker_covariates}
+    _check_inference(sample, std_errors, covariates)
+    job.need_records({"unit='observation'": unit == "observation", **covariates})
     job.start_loading_kernels()
     source = open_source(job, data)
-    fields = read_fields(
-        job,
-        source,
-        worker=worker,
-        firm=firm,
-        period=period,
-        outcome=outcome,
-        weights=weights,
-        controls=controls,
-        fixed_effects=fixed_effects,
-        group_by=group_by,
-        firm_covariates=firm_covariates,
-        worker_covariates=worker_covariates,
-    )
-    records = Records(job, source, fields)
+    fields, columns = read_fields(job, source), Columns(job, source)
+    for option, texts in covariates.items():
+        for i, text in enumerate(texts):
+            fields[f"{option}_{i}"] = read_field(columns, option, text, numeric=True, of_firm=True)
+    panel = read_panel(job, source, fields)
 
     # Importing the kernels takes most of a second, which `--help` should not wait for.
-    from .estimate import Settings, fit_records, residuals_view
+    from .estimate import Settings, fit_panel, residuals_view
 
-    settings = Settings(
-        controls, fixed_effects, sample, moves_across_gaps, unit, weighting, stayers,
-        leverages, draws, seed, std_errors, firm_covariates, worker_covariates, cluster,
-    )  # fmt: skip
-    if split := bool(group_by or rolling):
-        fit = partial(fit_records, job, settings=settings)
-        tables, subsamples = fit_each(job, records, len(group_by), rolling, fit)
-        tables["subsamples"] = SUBSAMPLES.of_rows(subsamples)
-        if std_errors:
-            columns = joined(identifier(column.name) for column in RANKED_FIRM_EFFECTS.columns)
-            tables["firm_effects"] = job.gateway.sql(
-                "akm/inference.in_order", columns=columns, query=tables["firm_effects"]
-            )
-    else:
-        tables = fit_records(job, records, settings)
-    counts = (None,) * 4 if split else records.counts
-    if job.warehouse:
-        return Result(tables, counts)
-    residuals = residuals_view(job, tables["observations"], split)
-    return Result({**tables, "residuals": residuals}, counts)
-
-
-def _check_no_rows_leave(unit: str, of_firms: Sequence[str], of_workers: Sequence[str]) -> None:
-    asked = {
-        "unit='observation'": unit == "observation",
-        "firm_covariates": of_firms,
-        "worker_covariates": of_workers,
-    }
-    for option, value in asked.items():
-        if value:
-            raise TwowayError(
-                f"{option} needs single records, which akm does not copy out of a source. Leave "
-                "it out, or read the records into DuckDB and fit them there."
-            )
+    settings = Settings(*(job.options[option] for option in Settings._fields))
+    result = fit_each(job, panel, len(group_by), rolling, partial(fit_panel, job, settings))
+    tables, split = dict(result.tables), "subsamples" in result.tables
+    if split and std_errors:
+        ordered = joined(identifier(column.name) for column in RANKED_FIRM_EFFECTS.columns)
+        query = tables["firm_effects"]
+        tables["firm_effects"] = render("akm/inference.in_order", columns=ordered, query=query)
+    if isinstance(observations := tables.get("observations"), Sql):
+        tables["residuals"] = residuals_view(job, observations, split)
+    return replace(result, tables=tables)
 
 
 def _check_inference(
-    sample: str, std_errors: bool, of_firms: Sequence[str], of_workers: Sequence[str]
+    sample: str, std_errors: bool, covariates: Mapping[str, Sequence[str]]
 ) -> None:
-    covariates = {"firm_covariates": of_firms, "worker_covariates": of_workers}
     for option, value in {"std_errors": std_errors, **covariates}.items():
         if value and sample != "leave_out":
             raise TwowayError(

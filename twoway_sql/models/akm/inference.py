@@ -7,7 +7,8 @@ import numpy as np
 
 from ...errors import listing
 from ...jobs.job import Job
-from ...sql import Sql
+from ...panel.network import Sample, unit_key
+from ...sql import Sql, render
 from ...udfs.akm.bottlenecks import LEADING, WEAK_SHARE
 from ...udfs.akm.intervals import Interval, component_intervals
 from ...udfs.akm.model import Model, StayerUnits
@@ -16,27 +17,25 @@ from ...udfs.akm.ranking import firm_variances
 from ...udfs.akm.variances import Variances
 from ...udfs.decomposition import Row
 from ...udfs.jit import Integers
-from ...udfs.panel.design import Movers, Stayers
+from ...udfs.panel.design import Stayers
 from .tables import INTERVALS
 
 # From here on, the weakest contrast rests on a handful of units, and need not be normal.
 _LINDEBERG = 0.1
 
 
-def fetch_units(
-    job: Job, movers: Movers, stayers: Stayers, unit: str
+def fetch_all_units(
+    job: Job, sample: Sample, stayers: Stayers, unit: str
 ) -> tuple[Integers, StayerUnits]:
-    """The rows in each of the movers' units, and the stayers. Makes the table `sample_firms`."""
+    """The rows in each of the movers' units, and the stayers, of a narrowed sample."""
     gateway = job.gateway
     job.progress.show("collecting the stayers")
-    gateway.table("sample_firms", "akm/inference.sample_firms")
-    rows = np.ones(len(movers.firm), np.int32)
+    rows = np.ones(len(sample.units.firm), np.int32)
     if unit != "observation":
-        key = Sql(", spell" if unit == "spell" else "")
-        rows = gateway.arrays("akm/inference.unit_rows", unit_key=key)["rows"]
+        rows = gateway.arrays("akm/inference.unit_rows", sample, unit_key=unit_key(unit))["rows"]
     if not stayers.weight.any():
         return rows, StayerUnits(rows[:0], np.empty(0), np.empty(0), np.empty(0), rows[:0])
-    return rows, StayerUnits(**gateway.arrays("akm/inference.stayer_units"))
+    return rows, StayerUnits(**gateway.arrays("akm/inference.stayer_units", sample))
 
 
 def add_intervals(
@@ -56,22 +55,27 @@ def add_intervals(
     return filled, INTERVALS.of_rows(intervals)
 
 
-def rank_firms(job: Job, model: Model, variances: Variances) -> Sql:
-    """The query of `firm_effects` with its further columns, once that scratch table is made."""
+def rank_firms(job: Job, sample: Sample, effects: Sql, model: Model, variances: Variances) -> Sql:
+    """The query of `firm_effects` with its further columns."""
     firms, report = len(model.firm_size), partial(job.progress.show, "errors of firm effects")
-    columns: dict[str, np.ndarray] = {
-        "owner": np.arange(firms, dtype=np.int32),
-        "movers": movers_by_firm(model.movers, firms).astype(np.int64),
-        "variance": firm_variances(model, variances.pooled, report),
-    }
-    job.gateway.load("firm_errors", columns)
+    errors = job.gateway.load(
+        firm_number=np.arange(firms, dtype=np.int32),
+        movers=movers_by_firm(model.movers, firms).astype(np.int64),
+        variance=firm_variances(model, variances.pooled, report),
+    )
     prior = float(model.fit.methods["leave_out"].estimate[0])
     if prior <= 0:
         job.warn(
             "shrunk_effect is NULL: the leave_out var_firm is not above zero, so the data show no "
             "differences between firms to rank."
         )
-    return job.gateway.sql("akm/inference.ranked_firm_effects", prior=prior if prior > 0 else None)
+    return render(
+        "akm/inference.ranked_firm_effects",
+        sample,
+        firm_effects=effects,
+        firm_errors=errors,
+        prior=prior if prior > 0 else None,
+    )
 
 
 def _warn(job: Job, found: Mapping[str, Interval]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ...jobs.job import Job
 from ...jobs.resources import batch_bytes
-from ...panel.records import Counts
+from ...panel.network import Sample
 from ...udfs.akm.corrections import Conventions
 from ...udfs.akm.estimator import Accuracy, AkmFit, estimate
 from ...udfs.akm.exposures import most_blocks
@@ -14,11 +14,10 @@ from ...udfs.panel.design import Movers, Stayers
 from ...udfs.panel.memory import block_bytes, fit_bytes, inference_bytes, projection_bytes
 
 
-def added_by_inference(
-    job: Job, movers: Movers, counts: Counts, covariates: Mapping[str, Sequence[str]]
-) -> int:
+def added_by_inference(job: Job, sample: Sample, covariates: Mapping[str, Sequence[str]]) -> int:
     """The bytes for standard errors, and for the larger projection, of `firm` or of `worker`."""
-    units, effects = len(movers.firm), {"firm": counts.firms, "worker": counts.workers}
+    counts = sample.counts
+    units, effects = len(sample.units.firm), {"firm": counts.firms, "worker": counts.workers}
     projections = [
         projection_bytes(units, counts.workers, effects[kind], len(texts))
         + batch_bytes(counts.rows, len(texts))

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...errors import TwowayError, listing
 from ...jobs.job import Job
-from ...sql import Sql, aliased, following, identifier, joined, literal
+from ...panel.network import Sample
+from ...sql import Sql, aliased, following, identifier, joined, literal, render
 from ...udfs.akm.model import Model
 from ...udfs.akm.projections import Covariates, project
 from ...udfs.akm.variances import Variances
@@ -19,31 +20,34 @@ _LARGEST, _SMALLEST = 1e50, 1e-50
 
 
 def project_effects(
-    job: Job, model: Model, variances: Variances, covariates: Mapping[str, Sequence[str]], rows: int
+    job: Job,
+    sample: Sample,
+    model: Model,
+    variances: Variances,
+    covariates: Mapping[str, Sequence[str]],
 ) -> dict[str, Sql]:
     """The queries of `projections` and `tests`, given the covariates of `firm` and of `worker`."""
-    if covariates["worker"]:
-        job.gateway.table("sample_workers", "akm/inference.sample_workers")
     terms, tests = [], []
     for kind, texts in covariates.items():
         if texts:
             job.progress.show(f"regressing the {kind} effects")
-            found, test = _regress(job, model, variances, kind, texts, rows)
+            with job.gateway.scope():
+                found, test = _regress(job, sample, model, variances, kind, texts)
             terms += found
             tests.append(test)
-    job.gateway.drop("sample_workers")
     return {"projections": PROJECTIONS.of_rows(terms), "tests": TESTS.of_rows(tests)}
 
 
 def _regress(
-    job: Job, model: Model, variances: Variances, kind: str, texts: Sequence[str], rows: int
+    job: Job, sample: Sample, model: Model, variances: Variances, kind: str, texts: Sequence[str]
 ) -> tuple[list[tuple[Any, ...]], tuple[Any, ...]]:
     from scipy.special import chdtrc
 
     gateway, option = job.gateway, f"{kind}_covariates"
-    values = [identifier(f"{kind}_covariate_{i}") for i in range(len(texts))]
-    centres = _usable(job, option, texts, values, rows)
-    complete = _complete(job, [values[i] for i in centres])
+    values = [identifier(f"{option}_{i}") for i in range(len(texts))]
+    workers = gateway.table("akm/inference.sample_workers", sample) if kind == "worker" else None
+    centres = _usable(job, sample, option, texts, values)
+    complete = _complete([values[i] for i in centres])
     columns = following(
         aliased(Sql(f"{values[i]} - {literal(centre)}"), f"term_{i}")
         for i, centre in centres.items()
@@ -51,7 +55,9 @@ def _regress(
 
     def batches() -> Iterator[Covariates]:
         step = f"akm/inference.{kind}_rows"
-        for batch in gateway.batches(step, columns=columns, complete=complete):
+        for batch in gateway.batches(
+            step, sample, sample_workers=workers, columns=columns, complete=complete
+        ):
             matrix = [np.ones(len(batch["owner"])), *(batch[f"term_{i}"] for i in centres)]
             yield Covariates(batch["owner"], batch["weight"], np.array(matrix))
 
@@ -67,7 +73,7 @@ def _regress(
     for k, term in enumerate(found.kept):
         estimate = found.estimate[k]
         if kind == "worker" and term == 0:
-            estimate += gateway.names["centre"]
+            estimate += sample.centre
         naive = None if found.naive_std_error is None else found.naive_std_error[k]
         table[places[term]] = (names[places[term]], estimate, found.std_error[k], naive, kind)
     if redundant := [texts[i] for term, i in enumerate(centres, 1) if term not in found.kept]:
@@ -81,16 +87,16 @@ def _regress(
 
 
 def _usable(
-    job: Job, option: str, texts: Sequence[str], values: Sequence[Sql], rows: int
+    job: Job, sample: Sample, option: str, texts: Sequence[str], values: Sequence[Sql]
 ) -> dict[int, float]:
     """The mean of each covariate that varies in the sample, by its place in the option."""
-    gateway = job.gateway
+    gateway, rows = job.gateway, sample.counts.rows
     summaries = following(
-        gateway.sql("akm/inference.covariate_summary", value=value, known=_complete(job, [value]))
+        render("akm/inference.covariate_summary", value=value, known=_complete([value]))
         for value in values
     )
     step = "akm/inference.covariate_census"
-    complete, *census = gateway.row(step, complete=_complete(job, values), summaries=summaries)
+    complete, *census = gateway.row(step, sample, complete=_complete(values), summaries=summaries)
     centres, gaps = {}, []
     for i, text in enumerate(texts):
         known, low, high, mean = census[4 * i : 4 * i + 4]
@@ -108,8 +114,8 @@ def _usable(
             gaps.append(f"{text} in {rows - known:,}")
     if gaps:
         if len(centres) < len(texts):
-            condition = _complete(job, [values[i] for i in centres])
-            (complete,) = gateway.row(step, complete=condition, summaries=Sql(""))
+            condition = _complete([values[i] for i in centres])
+            (complete,) = gateway.row(step, sample, complete=condition, summaries=Sql(""))
         job.warn(
             f"The regression on {option} leaves out {rows - complete:,} of the {rows:,} rows for "
             f"missing values ({listing(gaps, 10)}). The effects are estimated on all rows."
@@ -117,6 +123,6 @@ def _usable(
     return centres
 
 
-def _complete(job: Job, values: Sequence[Sql]) -> Sql:
-    tests = [job.gateway.sql("panel/rules.finite", value=value) for value in values]
+def _complete(values: Sequence[Sql]) -> Sql:
+    tests = [render("panel/rules.finite", value=value) for value in values]
     return joined(tests or [True], " AND ")

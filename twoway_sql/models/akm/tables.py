@@ -1,6 +1,6 @@
-"""The tables that `akm` has for inference."""
+"""The tables that only `akm` has."""
 
-from ...results.tables import FIRM_EFFECTS, SUBSAMPLE, WHOLE_SAMPLE, Column, Table
+from ...results.tables import FIRM, FIRM_EFFECTS, SUBSAMPLE, WHOLE_SAMPLE, WORKER, Column, Table
 
 _ASKED = ("std_errors",)
 
@@ -91,4 +91,35 @@ NETWORK = Table(
     ],
     # No cells: a percentile or a maximum is the value of one firm or unit.
     level="aggregate",
+)
+
+_PERIOD = Column("period", None, "The period, as in the data; NULL if they have none.")
+_OUTCOME = Column("outcome", "DOUBLE", "The outcome, before controls are taken out.")
+_CONTROLS = Column("controls", "DOUBLE", "The fitted part of controls and fixed effects.")
+_WEIGHT = Column("weight", "DOUBLE", "The row's weight in the fit and in the moments.")
+
+
+OBSERVATIONS = Table(
+    "observations",
+    "The rows of the estimation sample, with a period, controls and a weight if it has them.",
+    [WORKER, FIRM, _PERIOD, _OUTCOME, _CONTROLS, _WEIGHT],
+    level="record",
+)
+
+
+RESIDUALS = Table(
+    "residuals",
+    "Each row's outcome as worker_effect + firm_effect + controls + residual.",
+    [
+        WORKER,
+        FIRM,
+        _PERIOD,
+        _OUTCOME,
+        Column("worker_effect", "DOUBLE", "The effect of the row's worker."),
+        Column("firm_effect", "DOUBLE", "The effect of the row's firm."),
+        _CONTROLS,
+        Column("residual", "DOUBLE", "What the model leaves of the outcome."),
+        _WEIGHT,
+    ],
+    level="record",
 )

@@ -1,17 +1,17 @@
 """The part of `ams` between cleaned records and the posterior: reduce, start, sample."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...errors import TwowayError, listing
 from ...jobs.checkpoint import Checkpoint
 from ...jobs.job import Job
-from ...panel.controls import _Factor
-from ...panel.network import fetch_network, select_sample
-from ...panel.records import Counts, Records
-from ...sql import aliased, following, identifier, joined
+from ...panel.controls import Factor
+from ...panel.network import Sample, choose_set, narrow
+from ...panel.records import Counts, Panel
+from ...sql import Sql, aliased, following, identifier, joined, render
 from ...udfs.ams.careers import Careers, follow
 from ...udfs.ams.memory import Size, peak_bytes
 from ...udfs.ams.parameters import Model
@@ -27,24 +27,19 @@ MAX_CHANCES = 5_000_000
 
 
 @dataclass(frozen=True)
-class Panel:
-    """`terms` names the controls, the redundant ones too."""
+class Observed:
+    """`terms` names the controls, the redundant ones too. The table `workers` numbers those."""
 
     careers: Careers
     wages: Wages
     terms: list[str]
+    workers: Sql
 
 
-def narrow(job: Job, records: Records, sample: str) -> int:
-    """Leave the sample in `records` and `firms`, and number its `workers`. Returns its matches."""
-    network = fetch_network(job, records)
-    kept = select_sample(job, records, network, sample).movers
-    job.gateway.run("panel/records.keep_members")
-    job.copy_records("every row of the sample, which the sampler of ams needs,")
-    job.gateway.table("firms", "panel/network.renumbered_firms")
-    job.gateway.table("workers", "ams/sample.workers")
-    stayers = records.counts.workers - records.counts.movers
-    return stayers + int(np.diff(network.movers.start)[kept].sum())
+def choose_rows(job: Job, panel: Panel, sample: str) -> Sample:
+    chosen = narrow(job, choose_set(job, panel, sample))
+    what = "every row of the sample, which the sampler of ams needs,"
+    return replace(chosen, records=job.copy_records(chosen.records, what))
 
 
 def check_model(model: Model, schedule: Schedule, counts: Counts) -> None:
@@ -65,24 +60,27 @@ def check_model(model: Model, schedule: Schedule, counts: Counts) -> None:
         )
 
 
-def fetch_panel(
+def fetch_observed(
     job: Job,
-    records: Records,
-    matches: int,
+    sample: Sample,
     model: Model,
     schedule: Schedule,
     controls: Sequence[str],
     fixed_effects: Sequence[str],
-) -> Panel:
-    gateway = job.gateway
+) -> Observed:
+    gateway, counts = job.gateway, sample.counts
+    workers = gateway.table("ams/sample.workers", sample)
+    matches = counts.workers - counts.movers + len(sample.units.firm)
     job.progress.show("following the careers")
-    factors = [_Factor(job, i, text) for i, text in enumerate(fixed_effects)]
+    factors = [Factor(job, sample, i, text) for i, text in enumerate(fixed_effects)]
     terms = [term for factor in factors for term in factor.terms] + list(controls)
-    _make_room(job, Size(*records.counts[:3], matches, len(terms)), model, schedule)
+    _make_room(job, Size(*counts[:3], matches, len(terms)), model, schedule)
     numeric = [f"control_{i}" for i in range(len(controls))]
-    levels = [aliased(gateway.sql("ams/sample.level", alias=f.alias), f.name) for f in factors]
+    levels = [aliased(render("ams/sample.level", alias=f.alias), f.name) for f in factors]
     rows = gateway.arrays(
         "ams/sample.rows",
+        sample,
+        workers=workers,
         columns=following([*levels, *map(identifier, numeric)]),
         joins=joined((factor.join for factor in factors), "\n"),
     )
@@ -92,25 +90,30 @@ def fetch_panel(
 
     job.progress.show("fitting the effects of akm")
     akm = fit_akm(careers, values, job.threads)
-    records.require_variance(float(akm.net.var()))
+    sample.require_variance(float(akm.net.var()))
     if redundant := [t for t, b in zip(terms, akm.coefficients, strict=True) if np.isnan(b)]:
         job.warn(
             "Dropped as redundant (collinear with the worker and firm effects and the earlier "
             f"terms): {listing(redundant, 10)}."
         )
-    return Panel(careers, standardize(careers, values, akm), terms)
+    return Observed(careers, standardize(careers, values, akm), terms, workers)
 
 
 def run_chains(
-    job: Job, panel: Panel, model: Model, schedule: Schedule, seed: int, given: Classes | None
+    job: Job,
+    sample: Sample,
+    observed: Observed,
+    model: Model,
+    schedule: Schedule,
+    seed: int,
+    given: Classes | None,
 ) -> Sampler:
-    threads, classes, data = job.threads, None, ["records"]
+    threads, classes, data = job.threads, None, [sample.records]
     if given:
-        classes = given.number[np.argsort(panel.careers.firm_number)]
-        given.load(job)
-        data.append("classes")
+        classes = given.number[np.argsort(observed.careers.firm_number)]
+        data.append(given.load(job))
     width = max(threads.count // schedule.chains, 1)
-    problem = Problem(model, panel.careers, panel.wages, given is not None, threads, width)
+    problem = Problem(model, observed.careers, observed.wages, given is not None, threads, width)
     sampler, checkpoint = Sampler(problem, schedule, seed, classes), Checkpoint(job, *data)
     if saved := checkpoint.load():
         sampler.restore(saved)

@@ -3,11 +3,13 @@
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from ...results.figures.drawing import COLOURS, MARKERS, Panel, as_percent, figure
+from ...results.figures.drawing import COLOURS, MARKERS, Figures, Panel, as_percent
 from .tables import MAX_R_HAT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+FIGURES = Figures()
 
 _TRACED = ("var_worker", "var_firm", "var_match", "cov_worker_firm")
 
@@ -19,11 +21,10 @@ def _flag(axes: "Axes", panel: Panel) -> None:
         axes.set_title(f"The chains disagree (R-hat up to {worst:.2f})", color=COLOURS[5])
 
 
-@figure(
+@FIGURES.add(
     "traces",
     "Parts of the variance in the thinned draws, with a line for each chain.",
     tables=["draws", "diagnostics"],
-    functions=["ams"],
 )
 def _traces(axes: "Axes", panel: Panel) -> None:
     for name, colour in zip(_TRACED, COLOURS, strict=False):
@@ -35,11 +36,10 @@ def _traces(axes: "Axes", panel: Panel) -> None:
     _flag(axes, panel)
 
 
-@figure(
+@FIGURES.add(
     "effects",
     "The effect of each type with its 95% interval. Worker effects are less their mean.",
     tables=["effects", "population_shares", "diagnostics"],
-    functions=["ams"],
 )
 def _effects(axes: "Axes", panel: Panel) -> None:
     shares = {(row["kind"], row["label"]): row["share"] for row in panel.rows("population_shares")}
@@ -83,11 +83,10 @@ def _by_match_type(axes: "Axes", rows: list[tuple[Any, ...]]) -> None:
     as_percent(axes.yaxis)
 
 
-@figure(
+@FIGURES.add(
     "separations",
     "The chance that a match ends in a period, by its type and the firm's class.",
     tables=["separations", "diagnostics"],
-    functions=["ams"],
 )
 def _separations(axes: "Axes", panel: Panel) -> None:
     _by_match_type(axes, panel.query("ams/figures.separation"))
@@ -95,11 +94,10 @@ def _separations(axes: "Axes", panel: Panel) -> None:
     _flag(axes, panel)
 
 
-@figure(
+@FIGURES.add(
     "destinations",
     "Where workers go when a match of each type ends.",
     tables=["destinations", "diagnostics"],
-    functions=["ams"],
 )
 def _destinations(axes: "Axes", panel: Panel) -> None:
     _by_match_type(axes, panel.query("ams/figures.destination"))

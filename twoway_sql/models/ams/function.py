@@ -22,16 +22,17 @@ from ...declare.options import (
 from ...errors import TwowayError
 from ...inputs.sources import open_source
 from ...jobs.job import Job
-from ...panel.fields import read_fields
-from ...panel.records import Records
+from ...panel.periods import with_calendar
+from ...panel.records import read_panel
 from ...results.tables import Result
+from .summary import DISPLAY
 from .tables import TABLES
 
 # The thinned draws of a chain: by default, and the fewest that have two halves to compare.
 _STORED, _FEWEST_STORED = 200, 4
 
 
-@declare(*TABLES)
+@declare(*TABLES, display=DISPLAY)
 def ams(
     job: Job,
     data: Data,
@@ -101,13 +102,7 @@ def ams(
             "Lower thin, or raise draws."
         )
     job.start_loading_kernels()
-    source = open_source(job, data)
-    fields = read_fields(
-        job, source, worker=worker, firm=firm, period=period, outcome=outcome, controls=controls,
-        fixed_effects=fixed_effects,
-    )  # fmt: skip
-    records = Records(job, source, fields)
-    records.place_periods("ams")
+    panel = with_calendar(job, read_panel(job, open_source(job, data)), "ams")
 
     import numpy as np
 
@@ -115,27 +110,26 @@ def ams(
     from ...udfs.ams.posterior import Posterior
     from ...udfs.ams.record import Schedule
     from ..classes.assignment import assign_classes, keep_classed_firms
-    from .estimate import check_model, fetch_panel, narrow, run_chains
+    from .estimate import check_model, choose_rows, fetch_observed, run_chains
     from .posterior import summary_tables
     from .types import cell_tables, member_tables
 
-    keep_classed_firms(job, records, classes)
-    matches = narrow(job, records, sample)
+    chosen = choose_rows(job, keep_classed_firms(job, panel, classes), sample)
     given = None
     if isinstance(classes, str):
-        given = assign_classes(job, records.counts.firms, classes, 1, seed)
+        given = assign_classes(job, chosen, classes, 1, seed)
         classes = given.count
     model = Model(types, classes, match_types, likelihood == "complete")
     schedule = Schedule(chains, burn_in, draws, thin)
-    check_model(model, schedule, records.counts)
-    panel = fetch_panel(job, records, matches, model, schedule, controls, fixed_effects)
-    posterior = Posterior(run_chains(job, panel, model, schedule, seed, given))
+    check_model(model, schedule, chosen.counts)
+    observed = fetch_observed(job, chosen, model, schedule, controls, fixed_effects)
+    posterior = Posterior(run_chains(job, chosen, observed, model, schedule, seed, given))
 
     job.progress.show("summarizing the draws")
     labels: list[np.ndarray] = [np.arange(1, count + 1) for count in model.shape]
     if given:
         labels[1] = given.labels
-    tables, converged = summary_tables(job, panel, posterior, labels)
+    tables, converged = summary_tables(job, observed, posterior, labels)
     tables |= cell_tables(job, posterior, labels)
-    tables |= member_tables(job, panel.careers, posterior, labels)
-    return Result({**tables, "sample": records.sample_table()}, records.counts, converged)
+    tables |= member_tables(job, chosen, observed, posterior, labels)
+    return chosen.result(tables, converged)

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import listing
 from ...jobs.job import Job
 from ...results.tables import DECOMPOSITION
-from ...sql import Sql
+from ...sql import Sql, render
 from ...udfs.ams.components import share
 from ...udfs.ams.diagnostics import Summary, summarize
 from ...udfs.ams.moments import AKM, AMS, VARIABLES
@@ -16,7 +16,7 @@ from ...udfs.ams.posterior import Posterior
 from ...udfs.ams.record import KINDS
 from ...udfs.jit import Floats, Integers
 from . import tables
-from .estimate import Panel
+from .estimate import Observed
 from .tables import MAX_R_HAT
 
 _NOUNS = ("worker type", "firm class", "match type")
@@ -26,7 +26,7 @@ _PERSISTENT = 0.2
 
 
 def summary_tables(
-    job: Job, panel: Panel, posterior: Posterior, labels: Sequence[Integers]
+    job: Job, observed: Observed, posterior: Posterior, labels: Sequence[Integers]
 ) -> tuple[dict[str, Sql], bool]:
     """The tables by name, and whether the chains agree. `labels` are those of each kind."""
     parts = posterior.decomposition()
@@ -35,8 +35,10 @@ def summary_tables(
     for noun, by_kind in (("effect", posterior.effects), ("share", posterior.shares)):
         names = [f"{kind}_{noun}[{label}]" for kind, label in types]
         traces |= _by_name(names, np.concatenate(by_kind, axis=2))
-    akm = panel.wages.akm.coefficients
-    kept = [f"coefficient[{t}]" for t, b in zip(panel.terms, akm, strict=True) if not np.isnan(b)]
+    akm = observed.wages.akm.coefficients
+    kept = [
+        f"coefficient[{t}]" for t, b in zip(observed.terms, akm, strict=True) if not np.isnan(b)
+    ]
     traces |= _by_name(kept, posterior.trace("coefficients"))
     traces["error_sd"] = posterior.trace("error_sd")
     serial = [f"residual_correlation_{lag}" for lag in (1, 2, 3)]
@@ -57,7 +59,7 @@ def summary_tables(
 
     coefficients = [
         (term, *[None] * 4) if np.isnan(b) else (term, *brief(f"coefficient[{term}]"), b)
-        for term, b in zip(panel.terms, akm, strict=True)
+        for term, b in zip(observed.terms, akm, strict=True)
     ]
     waic, waic_error, penalty = posterior.waic()
     parameters = [
@@ -68,7 +70,7 @@ def summary_tables(
     ]
     diagnostics = [(name, *brief(name), s.r_hat, s.effective_draws) for name, s in found.items()]
     _warn_of_empty_types(job, posterior, labels)
-    _warn_of_persistence(job, found[serial[0]].estimate, panel.careers.lagged[0].shape[1])
+    _warn_of_persistence(job, found[serial[0]].estimate, observed.careers.lagged[0].shape[1])
     return {
         "decomposition": DECOMPOSITION.of_rows(list(map(part, parts))),
         "effects": tables.EFFECTS.of_rows(by_type("effect")),
@@ -97,8 +99,9 @@ def _draws(
         "parameter": parameter + 1,
         "value": values.ravel(),
     }
-    job.gateway.load("stored_draws", columns)
-    return job.gateway.sql("ams/tables.draws", names=[*traces, *thinned])
+    return render(
+        "ams/tables.draws", stored_draws=job.gateway.load(**columns), names=[*traces, *thinned]
+    )
 
 
 def _comparison(posterior: Posterior) -> dict[str, Sql]:

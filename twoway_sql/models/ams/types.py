@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...jobs.job import Job
+from ...panel.network import Sample
 from ...sql import Sql, aliased, identifier, joined, render
-from ...udfs.ams.careers import FIRM, WORKER, Careers
+from ...udfs.ams.careers import FIRM, WORKER
 from ...udfs.ams.posterior import Posterior
-from ...udfs.ams.record import KINDS
 from ...udfs.jit import Integers
 from . import tables
+from .estimate import Observed
 
 
 def cell_tables(job: Job, posterior: Posterior, labels: Sequence[Integers]) -> dict[str, Sql]:
@@ -43,30 +44,30 @@ def cell_tables(job: Job, posterior: Posterior, labels: Sequence[Integers]) -> d
             columns["to_class"] = np.append(labels[1], 0)[place[0]]
             possible = (columns["from_class"] != 0) | (columns["to_class"] != 0)
             columns = {name: values[possible] for name, values in columns.items()}
-        job.gateway.load(table.name, columns)
         steps = {"INTEGER": "ams/tables.label", "DOUBLE": "ams/tables.number"}
         stored = joined(
             aliased(render(steps[c.type or ""], column=identifier(c.name)), c.name)
             for c in table.columns
         )
         queries[table.name] = render(
-            "ams/tables.cells", columns=stored, cells=job.gateway.names[table.name]
+            "ams/tables.cells", columns=stored, cells=job.gateway.load(**columns)
         )
     return queries
 
 
 def member_tables(
-    job: Job, careers: Careers, posterior: Posterior, labels: Sequence[Integers]
+    job: Job, sample: Sample, observed: Observed, posterior: Posterior, labels: Sequence[Integers]
 ) -> dict[str, Sql]:
+    careers, queries = observed.careers, {}
     records, firm_number = careers.records, np.argsort(careers.firm_number)
     keys: list[dict[str, Integers]] = [
         {"worker_number": np.arange(careers.sizes[0])},
         {"firm_number": firm_number},
         {"worker_number": records[:, WORKER], "firm_number": firm_number[records[:, FIRM]]},
     ]
-    for i, kind in enumerate(KINDS):
+    for i, name in enumerate(("worker_types", "firm_classes", "match_types")):
         likeliest, probability = posterior.likeliest(i)
         label = labels[i][likeliest].astype(np.int32)
-        job.gateway.load(f"{kind}_labels", {**keys[i], "label": label, "probability": probability})
-    names = ("worker_types", "firm_classes", "match_types")
-    return {name: job.gateway.sql(f"ams/tables.{name}") for name in names}
+        found = job.gateway.load(**keys[i], label=label, probability=probability)
+        queries[name] = render(f"ams/tables.{name}", observed, sample, labels=found)
+    return queries

@@ -1,6 +1,6 @@
 """A bootstrap that resumes, and the columns that it adds to an estimate."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import SampleError
 from ...jobs.checkpoint import Checkpoint
 from ...jobs.job import Job
+from ...sql import Sql
 from ...udfs.blm.model import NotIdentified
 from ...udfs.jit import Floats
 
@@ -42,11 +43,15 @@ class Estimates:
 
 
 def bootstrap(
-    job: Job, values: Quantities, count: int, replicate: Callable[[int], tuple[Quantities, bool]]
+    job: Job,
+    values: Quantities,
+    count: int,
+    replicate: Callable[[int], tuple[Quantities, bool]],
+    sources: Sequence[Sql],
 ) -> Estimates:
     """Run `count` replications. Each returns its estimates, and whether it converged.
 
-    They draw from what `Histories.workers` has fetched, whose tables identify a checkpoint.
+    `sources` are the tables that they draw from, which identify a checkpoint.
     """
     if not count:
         return Estimates(values)
@@ -62,7 +67,7 @@ def bootstrap(
         return np.concatenate([np.ravel(quantities[name]) for name in values])
 
     centre = flat(values)
-    checkpoint = Checkpoint(job, "workers", "classes", *job.gateway.names.keys() & {"groups"})
+    checkpoint = Checkpoint(job, *sources)
     # The count, sum and sum of squares of the replications less the estimate. Then how many
     # replications were begun, failed, and did not converge.
     state = checkpoint.load() or {"sums": np.zeros((3, len(centre))), "tally": np.zeros(3, int)}

@@ -42,11 +42,11 @@ from .options import (
     require_replications,
 )
 from .sample import read_periods
-from .static import MIXTURE_TABLES
-from .tables import CLASS_SHIFTS, DESTINATIONS, MOVE_RATES, STATE_DEPENDENCE
+from .summary import DISPLAY
+from .tables import CLASS_SHIFTS, DESTINATIONS, MIXTURE_TABLES, MOVE_RATES, STATE_DEPENDENCE
 
 
-@declare(*MIXTURE_TABLES, CLASS_SHIFTS, MOVE_RATES, DESTINATIONS, STATE_DEPENDENCE)
+@declare(*MIXTURE_TABLES, CLASS_SHIFTS, MOVE_RATES, DESTINATIONS, STATE_DEPENDENCE, display=DISPLAY)
 def blm_dynamic(
     job: Job,
     data: Data,
@@ -90,8 +90,7 @@ def blm_dynamic(
     the first two periods and at one in the last two. The decomposition is of the second period.
     """
     require_replications(bootstrap)
-    ids = {"worker": worker, "firm": firm, "period": period, "outcome": outcome}
-    records = read_periods(job, data, ids, periods, 4)
+    panel = read_periods(job, data, periods, 4)
 
     from ...udfs.blm.model import Persistence, Specification
     from .histories import Histories
@@ -104,5 +103,5 @@ def blm_dynamic(
         types, starts, means, "free", 1, variance_floor, warm_start, tolerance, max_iterations,
         given,
     )  # fmt: skip
-    histories = Histories.prepare(job, records, 4, classes, STARTS, seed)
+    histories = Histories.prepare(job, panel, 4, classes, STARTS, seed)
     return fit_mixture("blm_dynamic", histories, specification)

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from ...results.figures.drawing import COLOURS, Panel, as_percent, figure
+from ...results.figures.drawing import COLOURS, Figures, Panel, as_percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MIXTURES = ("blm", "blm_dynamic")
+FIGURES = Figures()
+
 _MOST_LABELS = 12
 
 
@@ -40,12 +41,11 @@ def _by_class(axes: "Axes") -> None:
     axes.set(xlabel="Firm class")
 
 
-@figure(
+@FIGURES.add(
     "wages",
     "The mean outcome of each worker type in each firm class before any move, with any 95% "
     "intervals.",
     tables=["wages"],
-    functions=_MIXTURES,
 )
 def _wages(axes: "Axes", panel: Panel) -> None:
     table = panel.rows("wages")
@@ -61,11 +61,10 @@ def _wages(axes: "Axes", panel: Panel) -> None:
     axes.set(ylabel="Mean outcome")
 
 
-@figure(
+@FIGURES.add(
     "type_shares",
     "The worker types in each firm class.",
     tables=["type_shares"],
-    functions=_MIXTURES,
 )
 def _type_shares(axes: "Axes", panel: Panel) -> None:
     below: Any = 0
@@ -79,11 +78,10 @@ def _type_shares(axes: "Axes", panel: Panel) -> None:
     as_percent(axes.yaxis)
 
 
-@figure(
+@FIGURES.add(
     "density",
     "The distribution of the outcome before any move, in the data and in the model.",
     tables=["density"],
-    functions=_MIXTURES,
 )
 def _density(axes: "Axes", panel: Panel) -> None:
     rows = panel.rows("density")
@@ -94,7 +92,7 @@ def _density(axes: "Axes", panel: Panel) -> None:
     axes.set(xlabel="Outcome", ylabel="Density")
 
 
-@figure(
+@FIGURES.add(
     "move_rates",
     "The chance of a move by the decile of pay among workers of one type and class. Lines are flat "
     "if mobility is exogenous.",
@@ -109,7 +107,7 @@ def _move_rates(axes: "Axes", panel: Panel) -> None:
     as_percent(axes.yaxis)
 
 
-@figure(
+@FIGURES.add(
     "state_dependence",
     "The share of the movers' variance within types that the last employer's class explains: "
     "through the class that they join, and directly.",
@@ -129,7 +127,7 @@ def _state_dependence(axes: "Axes", panel: Panel) -> None:
     as_percent(axes.yaxis)
 
 
-@figure(
+@FIGURES.add(
     "class_lines",
     "The mean outcome in each firm class before any move, for the average worker effect and for "
     "one standard deviation on either side.",

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...declare.options import MAX_BLM_CLASSES, MAX_TYPES
+from ...declare.options import MAX_TYPES
 from ...errors import TwowayError
 from ...inputs.columns import Columns, find_column
 from ...inputs.sources import open_source
@@ -15,6 +15,7 @@ from ...udfs.blm.economies import from_table
 from ...udfs.blm.model import PERIODS, Laws, Parameters
 from ...udfs.blm.quantities import RHOS
 from ...udfs.jit import Floats
+from .options import MAX_BLM_CLASSES
 
 _COLUMNS = ("firm_class", "worker_type", "share", "mean", "sd")
 

@@ -1,10 +1,12 @@
 """The interactive regressions, from the sample to the result tables."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...results.tables import Result
+from ...sql import Sql
 from ...udfs.blm.model import Persistence
 from ...udfs.blm.moments import Moments, cells
 from ...udfs.blm.quantities import Quantities
@@ -22,7 +24,7 @@ def fit_regression(histories: Histories, linear: bool, persistence: Persistence)
     """Only the bootstrap takes single workers out of the database."""
     job, found = histories.job, histories.found
     if job.options["bootstrap"]:
-        purpose = f"to draw {histories.records.counts.workers:,} workers for the bootstrap"
+        purpose = f"to draw {histories.panel.counts.workers:,} workers for the bootstrap"
         job.resources.hold(histories.redraw_bytes, purpose)
     labels, count, moments = found.labels, found.count, histories.moments()
     with as_sample_errors():
@@ -40,8 +42,9 @@ def fit_regression(histories: Histories, linear: bool, persistence: Persistence)
         if row.component.startswith("var_") and (row.estimate or 0) < 0:
             job.warn(f"{row.component} is below zero, which is noise. It is reported as it is.")
 
+    sources: Sequence[Sql] = ()
     if job.options["bootstrap"]:
-        workers, _ = histories.workers()
+        workers, _, sources = histories.workers()
 
     def replicate(number: int) -> tuple[Quantities, bool]:
         rng = np.random.default_rng([job.options["seed"], number + 1, 3])
@@ -51,7 +54,7 @@ def fit_regression(histories: Histories, linear: bool, persistence: Persistence)
         drawn = Moments.of_workers(sample, firm_class, count)
         return regress(drawn, labels, linear, persistence.for_replication()).quantities, True
 
-    estimates = bootstrap(job, fit.quantities, job.options["bootstrap"], replicate)
+    estimates = bootstrap(job, fit.quantities, job.options["bootstrap"], replicate, sources)
     mover = np.arange(count + 1) < count
     destination = np.where(mover, np.append(labels, 0), labels[:, None])
     scalars = {"classes": count, "slopes_rank_p_value": slopes.p_value}
@@ -67,7 +70,6 @@ def fit_regression(histories: Histories, linear: bool, persistence: Persistence)
             estimates["effect_mean"], estimates["effect_variance"], estimates.error("effect_mean"),
             where=moments.size > 0,
         ),
-        "firm_classes": job.gateway.sql("classes/moments.firm_classes"),
-        "sample": histories.records.sample_table(),
+        "firm_classes": found.by_firm(job, histories.panel.firms),
     }  # fmt: skip
-    return Result(tables, histories.records.counts, found.converged)
+    return histories.panel.result(tables, found.converged)

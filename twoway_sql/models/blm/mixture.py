@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import SampleError, TwowayError
 from ...jobs.job import Job
 from ...results.tables import Result
+from ...sql import render
 from ...udfs.blm.classes import Scorer
 from ...udfs.blm.cross_section import confounded_classes, density, projection
 from ...udfs.blm.draws import redraw
@@ -33,9 +34,9 @@ def fit_mixture(
 ) -> Result:
     """It reads the options seed, worker_traits, reclassify and bootstrap from the job."""
     job, found, options = histories.job, histories.found, histories.job.options
-    _require_size(found.count, specification, histories.records.counts.movers)
+    _require_size(found.count, specification, histories.panel.counts.movers)
     _make_room(histories, specification, bool(options["reclassify"] or sweeps))
-    workers, traits = histories.workers(len(options.get("worker_traits", ())))
+    workers, traits, sources = histories.workers(len(options.get("worker_traits", ())))
     seed, threads = options["seed"], job.threads
 
     def fit(workers: Workers, firm_class: Integers, number: int, gaps: Floats | None) -> Estimate:
@@ -58,16 +59,15 @@ def fit_mixture(
     if options["bootstrap"] and parameters.periods == 4:
         gaps = misfit(workers, estimate.firm_class, parameters)
     _warn(job, workers, estimate, specification)
-    estimates = bootstrap(job, of_mixture(parameters), options["bootstrap"], replicate)
+    estimates = bootstrap(job, of_mixture(parameters), options["bootstrap"], replicate, sources)
 
     job.progress.show("finding each worker's type")
     level, kind, chance = Scorer(workers, parameters, threads).workers(estimate.firm_class).T
-    posteriors = {
-        "worker_number": np.arange(len(kind)),
-        "worker_type": kind.astype(np.int32) + 1,
-        "probability": np.exp(chance),
-    }
-    job.gateway.load("posteriors", posteriors)
+    posteriors = job.gateway.load(
+        worker_number=np.arange(len(kind)),
+        worker_type=kind.astype(np.int32) + 1,
+        probability=np.exp(chance),
+    )
     scalars = {
         "classes": found.count,
         "types": parameters.types,
@@ -79,11 +79,14 @@ def fit_mixture(
         **common_tables(projection(parameters).rows(method), estimates, found.labels, scalars),
         **mixture_tables(estimate, estimates, found.labels, traits),
         **grid(DENSITY, [], *density(parameters, workers.base, _BINS).T),
-        "firm_classes": replace(found, number=estimate.firm_class).load(job),
-        "worker_types": job.gateway.sql("blm/sample.worker_types"),
-        "sample": histories.records.sample_table(),
+        "firm_classes": replace(found, number=estimate.firm_class).by_firm(
+            job, histories.panel.firms
+        ),
+        "worker_types": render(
+            "blm/sample.worker_types", workers=sources[0], posteriors=posteriors
+        ),
     }
-    return Result(tables, histories.records.counts, found.converged and estimate.converged)
+    return histories.panel.result(tables, found.converged and estimate.converged)
 
 
 def _require_size(classes: int, specification: Specification, movers: int) -> None:
@@ -104,7 +107,7 @@ def _require_size(classes: int, specification: Specification, movers: int) -> No
 def _make_room(histories: Histories, specification: Specification, new_classes: bool) -> None:
     """The factors are from measured peaks."""
     job, periods, classes = histories.job, histories.periods, histories.found.count
-    _, workers, firms, _ = histories.records.counts
+    _, workers, firms, _ = histories.panel.counts
     types, normals, again = specification.types, specification.components, job.options["bootstrap"]
     copies = new_classes + bool(again)
     rows = workers * (75 + 50 * periods + copies * (8 + 9 * periods))

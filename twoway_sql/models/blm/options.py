@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal
 
-from ...declare.options import MAX_BLM_CLASSES, Help
+from ...declare.options import Help
 from ...errors import TwowayError
 
+MAX_BLM_CLASSES = 50
 EM_STARTS, VARIANCE_FLOOR, TOLERANCE, MAX_ITERATIONS = 50, 1e-3, 1e-7, 10_000
 
 StayerClasses = Annotated[

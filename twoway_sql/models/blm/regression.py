@@ -31,12 +31,13 @@ from .options import (
     require_replications,
 )
 from .sample import read_periods
+from .summary import DISPLAY
 from .tables import CLASS_LINES, CLASS_SHIFTS, INTERVALS, WORKER_MOMENTS
 
 
 @declare(
     DECOMPOSITION, INTERVALS, CLASS_LINES, CLASS_SHIFTS, WORKER_MOMENTS, FIRM_CLASSES, PARAMETERS,
-    SAMPLE,
+    SAMPLE, display=DISPLAY,
 )  # fmt: skip
 def blm_regression(
     job: Job,
@@ -81,13 +82,12 @@ def blm_regression(
     rhos = (rho_1_2, rho_3_2_stayers, rho_4_3)
     if count == 2 and (persistence != "levels" or rhos != (None, None, None)):
         raise TwowayError("persistence and the rhos are for the dynamic model. List four periods.")
-    ids = {"worker": worker, "firm": firm, "period": period, "outcome": outcome}
-    records = read_periods(job, data, ids, periods, count)
+    panel = read_periods(job, data, periods, count)
 
     from ...udfs.blm.model import Persistence
     from .histories import Histories
     from .lines import fit_regression
 
     given = Persistence(rho_1_2, None, rho_3_2_stayers, rho_4_3, persistence == "differences")
-    histories = Histories.prepare(job, records, count, classes, starts, seed)
+    histories = Histories.prepare(job, panel, count, classes, starts, seed)
     return fit_regression(histories, model == "linear", given)

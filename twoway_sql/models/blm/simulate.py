@@ -1,39 +1,45 @@
 """The models blm, blm_dynamic, blm_regression and search of `simulate`."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from ...declare.options import MAX_BLM_CLASSES
 from ...errors import TwowayError
 from ...jobs.job import Job
-from ...panel.simulated import Settings, Simulated, balanced
+from ...panel.simulated import Simulated, balanced
+from ...udfs.akm.simulation import Economy
 from ...udfs.blm import economies
 from ...udfs.blm.careers import draw_careers
 from ...udfs.blm.job_search import search_economy
 from ...udfs.blm.model import Parameters
+from ...udfs.blm.quantities import RHOS
 from ...udfs.decomposition import Components, decomposition_rows
 from ...udfs.jit import Floats, Integers, sums_by
 from ...udfs.mixture.projection import project
 from .given import read_parameters
+from .options import MAX_BLM_CLASSES
 
 # So many types stand in for the regression's continuous worker effect.
 _CONTINUUM = 1_000
 
 
-def draw(job: Job, settings: Settings) -> Simulated:
+def draw(
+    job: Job, economy: Economy, model: str, periods: Sequence[int], seed: int, **rest: Any
+) -> Simulated:
     """The truth is that of the period before any move, like the estimators' decompositions."""
-    economy, periods = settings.economy, settings.periods
-    if settings.model == "blm_dynamic" and len(periods) != 4:
+    if model == "blm_dynamic" and len(periods) != 4:
         raise TwowayError(f"periods lists {len(periods)}, but blm_dynamic needs 4.")
-    if settings.parameters is None:
-        parameters = _from_options(settings)
+    if (given := rest["parameters"]) is None:
+        parameters = _from_options(economy, model, periods, **rest)
     else:
-        parameters = read_parameters(job, settings.parameters, settings.model, economy.mobility)
+        parameters = read_parameters(job, given, model, economy.mobility)
     if economy.firms < 2 * parameters.classes:
         raise TwowayError(
             f"firms is {economy.firms}, but {parameters.classes} classes need at least "
             f"{2 * parameters.classes}, so that workers can move within a class."
         )
-    careers = draw_careers(parameters, economy.workers, economy.firms, len(periods), settings.seed)
+    careers = draw_careers(parameters, economy.workers, economy.firms, len(periods), seed)
     base, kind = parameters.periods // 2 - 1, careers.kind
     var_outcome, firm_class = float(careers.outcome[:, base].var()), careers.firm_class[:, base]
     if not var_outcome > 0:
@@ -41,7 +47,7 @@ def draw(job: Job, settings: Settings) -> Simulated:
 
     others = {"outcome": careers.outcome, "firm_class": careers.firm_class}
     shape = (parameters.types, parameters.classes)
-    if settings.model == "blm_regression":
+    if model == "blm_regression":
         skill = economies.ladder(_CONTINUUM)[kind]
         worker, firm = _on_skill(skill, firm_class, careers.mean[:, base], parameters.classes)
     else:
@@ -57,20 +63,30 @@ def draw(job: Job, settings: Settings) -> Simulated:
     return Simulated(balanced(periods, careers.firm, others), truth)
 
 
-def _from_options(settings: Settings) -> Parameters:
-    economy, classes = settings.economy, settings.classes
+def _from_options(
+    economy: Economy,
+    model: str,
+    periods: Sequence[int],
+    classes: int,
+    types: int,
+    complementarity: float,
+    matching: str,
+    endogeneity: float,
+    state_dependence: float,
+    **rest: Any,
+) -> Parameters:
     if classes > MAX_BLM_CLASSES:
         raise TwowayError(f"classes is {classes}, but this model takes at most {MAX_BLM_CLASSES}.")
-    if settings.model == "search":
-        return search_economy(settings.types, classes, settings.matching == "positive")
-    continuous = settings.model == "blm_regression"
-    types = _CONTINUUM if continuous else settings.types
-    static = economies.static(economy, classes, types, settings.complementarity)
-    if settings.model == "blm" or len(settings.periods) != 4:
+    if model == "search":
+        return search_economy(types, classes, matching == "positive")
+    continuous = model == "blm_regression"
+    types = _CONTINUUM if continuous else types
+    static = economies.static(economy, classes, types, complementarity)
+    if model == "blm" or len(periods) != 4:
         return static
-    carried_over = settings.state_dependence * economy.firm_sd
-    rhos = np.array(settings.persistence)
-    return economies.dynamic(static, rhos, settings.endogeneity / 4, carried_over)
+    carried_over = state_dependence * economy.firm_sd
+    rhos = np.array([rest[name] for name in RHOS])
+    return economies.dynamic(static, rhos, endogeneity / 4, carried_over)
 
 
 def _on_skill(

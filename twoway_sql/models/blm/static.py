@@ -21,7 +21,7 @@ from ...declare.options import (
     Worker,
 )
 from ...jobs.job import Job
-from ...results.tables import DECOMPOSITION, FIRM_CLASSES, PARAMETERS, SAMPLE, WORKER_TYPES, Result
+from ...results.tables import Result
 from .options import (
     EM_STARTS,
     MAX_ITERATIONS,
@@ -37,26 +37,14 @@ from .options import (
     require_replications,
 )
 from .sample import read_periods
+from .summary import DISPLAY
 from .tables import (
-    DENSITY,
-    INTERVALS,
-    MOVER_SHARES,
-    NORMALS,
-    REALLOCATION,
-    ROUNDS,
-    STARTS_TABLE,
-    TYPE_SHARES,
-    WAGES,
+    MIXTURE_TABLES,
     WORKER_TRAIT_SHARES,
 )
 
-MIXTURE_TABLES = (
-    DECOMPOSITION, INTERVALS, REALLOCATION, WAGES, TYPE_SHARES, MOVER_SHARES, NORMALS, DENSITY,
-    FIRM_CLASSES, WORKER_TYPES, STARTS_TABLE, ROUNDS, PARAMETERS, SAMPLE,
-)  # fmt: skip
 
-
-@declare(*MIXTURE_TABLES, WORKER_TRAIT_SHARES)
+@declare(*MIXTURE_TABLES, WORKER_TRAIT_SHARES, display=DISPLAY)
 def blm(
     job: Job,
     data: Data,
@@ -112,8 +100,7 @@ def blm(
     worker and firm. The decomposition is of the first period.
     """
     require_replications(bootstrap)
-    ids = {"worker": worker, "firm": firm, "period": period, "outcome": outcome}
-    records = read_periods(job, data, ids, periods, 2, worker_traits)
+    panel = read_periods(job, data, periods, 2)
 
     from ...udfs.blm.model import Specification
     from .histories import Histories
@@ -123,5 +110,5 @@ def blm(
         types, starts, means, variances, normals, variance_floor, warm_start, tolerance,
         max_iterations,
     )  # fmt: skip
-    histories = Histories.prepare(job, records, 2, classes, STARTS, seed)
+    histories = Histories.prepare(job, panel, 2, classes, STARTS, seed)
     return fit_mixture("blm", histories, specification, two_sided)

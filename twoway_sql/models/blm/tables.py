@@ -6,9 +6,13 @@ A table without `cells` has rows that can rest on a few movers.
 from ...results.tables import (
     DECOMPOSITION,
     FIRM_CLASS,
+    FIRM_CLASSES,
+    PARAMETERS,
+    SAMPLE,
     STD_ERROR,
     WHOLE_SAMPLE,
     WORKER_TYPE,
+    WORKER_TYPES,
     Column,
     Table,
 )
@@ -201,3 +205,8 @@ WORKER_MOMENTS = Table(
     ],
     level="aggregate",
 )
+
+MIXTURE_TABLES = (
+    DECOMPOSITION, INTERVALS, REALLOCATION, WAGES, TYPE_SHARES, MOVER_SHARES, NORMALS, DENSITY,
+    FIRM_CLASSES, WORKER_TYPES, STARTS_TABLE, ROUNDS, PARAMETERS, SAMPLE,
+)  # fmt: skip

@@ -8,7 +8,7 @@ import numpy as np
 from ...declare.options import POINTS
 from ...errors import SampleError, TwowayError, listing
 from ...jobs.job import Job
-from ...panel.records import Records
+from ...panel.records import Panel, apply_rule, require_same_firms
 from ...results.store import Store
 from ...sql import Sql, identifier, literal, render
 from ...udfs.classes.kmeans import Clustering, Points
@@ -45,14 +45,16 @@ class Classes:
         return np.bincount(self.number)
 
     def load(self, job: Job) -> Sql:
-        """Make the scratch table `classes`, and return the query of the table `firm_classes`."""
-        columns = {
-            "firm_number": np.arange(len(self.number)),
-            "class_number": self.number,
-            "firm_class": self.labels[self.number],
-        }
-        job.gateway.load("classes", {name: c.astype(np.int32) for name, c in columns.items()})
-        return job.gateway.sql("classes/moments.firm_classes")
+        """A table of each `firm_number` with its `class_number` and its `firm_class`."""
+        return job.gateway.load(
+            firm_number=np.arange(len(self.number), dtype=np.int32),
+            class_number=self.number.astype(np.int32),
+            firm_class=self.labels[self.number].astype(np.int32),
+        )
+
+    def by_firm(self, job: Job, firms: Sql | None) -> Sql:
+        """The query of the table `firm_classes`, for these numbered firms."""
+        return render("classes/moments.firm_classes", firms=firms, classes=self.load(job))
 
     def name(self, chosen: Mask) -> str:
         """`class 3`, or `classes 3, 7`."""
@@ -71,20 +73,22 @@ class Classes:
 
 
 def firm_moments(
-    job: Job, firms: int, points: int = POINTS, use_cdf: bool = True, columns: Sequence[str] = ()
+    job: Job, panel: Panel, points: int = POINTS, use_cdf: bool = True, columns: Sequence[str] = ()
 ) -> FirmMoments:
     """Each firm's cdf or mean, and then its mean of each of `columns`.
 
     Each further column is scaled to vary between firms as much as the outcome's moments together.
     """
-    gateway = job.gateway
+    gateway, firms = job.gateway, panel.counts.firms
     job.progress.show("summing up each firm")
-    quantiles = gateway.run("classes/moments.quantiles", points=points) if use_cdf else []
+    quantiles = gateway.run("classes/moments.quantiles", panel, points=points) if use_cdf else []
     grid = [value for (value,) in quantiles]
     bins = len(grid) + 1
     width = bins + len(columns)
     job.resources.hold_more(_BYTES_A_MOMENT * firms * width, f"to classify {firms:,} firms")
-    cells = gateway.arrays("classes/moments.histograms", bins=bins, bin=_search(grid, 0, len(grid)))
+    cells = gateway.arrays(
+        "classes/moments.histograms", panel, bins=bins, bin=_search(grid, 0, len(grid))
+    )
     counts = np.zeros(firms * bins)
     counts[cells["cell"]] = cells["rows"]
     cumulative = counts.reshape(firms, bins).cumsum(axis=1)
@@ -100,9 +104,8 @@ def firm_moments(
 
     extras = []
     for name in columns:
-        extra = gateway.arrays("classes/moments.firm_means", column=identifier(name))["mean"][
-            :, None
-        ]
+        means = gateway.arrays("classes/moments.firm_means", panel, column=identifier(name))
+        extra = means["mean"][:, None]
         varies = np.ptp(extra) > 1e-12 * np.abs(extra).max()
         extras.append(extra * np.sqrt(variance(values) / variance(extra)) if varies else 0 * extra)
     return FirmMoments(np.hstack([values, *extras]) if extras else values, rows, total)
@@ -137,40 +140,47 @@ def by_pay(labels: Integers, moments: FirmMoments, converged: bool = True) -> Cl
     return Classes(rank[labels], np.arange(1, len(pay) + 1), converged)
 
 
-def keep_classed_firms(job: Job, records: Records, classes: int | str) -> None:
+def keep_classed_firms(job: Job, panel: Panel, classes: int | str) -> Panel:
     """With a stored fit's classes, drop the rows at firms that it does not know."""
     if isinstance(classes, int):
-        return
-    stored = Store(job.gateway).find(classes).tables.get("firm_classes")
-    if stored is None:
-        raise TwowayError(
-            f"classes: the fit {classes!r} has no firm classes. Make one with classify."
-        )
-    gateway = job.gateway
-    records.require_same_firms(stored, "classes")
-    gateway.names["stored"] = stored
-    records.apply("firm has a class", "classes/moments.drop_unclassed")
-    if not records.counts.rows:
+        return panel
+    stored = stored_classes(job, classes)
+    require_same_firms(job, panel, stored, "classes")
+    panel = apply_rule(
+        job, panel, "firm has a class", "classes/moments.drop_unclassed", stored=stored
+    )
+    if not panel.counts.rows:
         raise TwowayError(
             f"classes: the fit {classes!r} has none of these firms. Classify these records."
         )
+    return panel
 
 
 def assign_classes(
-    job: Job, firms: int, classes: int | str, starts: int, seed: int, alone: Mask | None = None
+    job: Job, panel: Panel, classes: int | str, starts: int, seed: int, alone: Mask | None = None
 ) -> Classes:
     """The option `classes` of an estimator. Each firm in `alone` gets a class of its own."""
-    if isinstance(classes, str) and alone is None:
-        found = job.gateway.arrays("classes/moments.stored_classes")["firm_class"]
-        labels, number = np.unique(found, return_inverse=True)
-        return Classes(number, labels)
-    moments = firm_moments(job, firms)
+    if isinstance(classes, str):
+        step, stored = "classes/moments.stored_classes", stored_classes(job, classes)
+        given = job.gateway.arrays(step, panel, stored=stored)["firm_class"]
+        if alone is None:
+            labels, number = np.unique(given, return_inverse=True)
+            return Classes(number, labels)
+    moments, firms = firm_moments(job, panel), panel.counts.firms
     rest = np.ones(firms, np.bool_) if alone is None else ~alone
     labels, converged = -1 - np.arange(firms), True
     if isinstance(classes, str):
-        labels[rest] = job.gateway.arrays("classes/moments.stored_classes")["firm_class"][rest]
+        labels[rest] = given[rest]
     elif alone is None or rest.sum() > classes:
         points = Points(moments.values[rest], moments.rows[rest])
         clustering = cluster(job, points, classes, starts, seed)
         labels[rest], converged = clustering.labels, clustering.converged
     return by_pay(labels, moments, converged)
+
+
+def stored_classes(job: Job, fit: str) -> Sql:
+    """The table `firm_classes` of the fit that the option `classes` names."""
+    stored = Store(job.gateway).find(fit).tables.get("firm_classes")
+    if stored is None:
+        raise TwowayError(f"classes: the fit {fit!r} has no firm classes. Make one with classify.")
+    return stored

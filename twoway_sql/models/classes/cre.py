@@ -22,19 +22,19 @@ from ...declare.options import (
 )
 from ...inputs.sources import open_source
 from ...jobs.job import Job
-from ...panel.fields import read_fields
-from ...panel.records import Records
+from ...panel.periods import with_calendar
+from ...panel.records import read_panel
 from ...results.tables import (
-    CLASS_EFFECTS,
     DECOMPOSITION,
     FIRM_CLASSES,
     FIRM_EFFECTS,
     PARAMETERS,
-    PARTS,
     SAMPLE,
     Column,
     Result,
 )
+from .summary import DISPLAY
+from .tables import CLASS_EFFECTS, PARTS
 
 _CLASS_EFFECTS = CLASS_EFFECTS.plus(
     Column("mover_covariance", "DOUBLE", "Within the class, of firm and movers' worker effects."),
@@ -42,7 +42,16 @@ _CLASS_EFFECTS = CLASS_EFFECTS.plus(
 )
 
 
-@declare(DECOMPOSITION, PARTS, _CLASS_EFFECTS, FIRM_CLASSES, FIRM_EFFECTS, PARAMETERS, SAMPLE)
+@declare(
+    DECOMPOSITION,
+    PARTS,
+    _CLASS_EFFECTS,
+    FIRM_CLASSES,
+    FIRM_EFFECTS,
+    PARAMETERS,
+    SAMPLE,
+    display=DISPLAY,
+)
 def cre(
     job: Job,
     data: Data,
@@ -75,24 +84,20 @@ def cre(
     between coworkers. No effect is estimated for each firm, so few movers cause no bias.
     """
     job.start_loading_kernels()
-    source = open_source(job, data)
-    fields = read_fields(job, source, worker=worker, firm=firm, period=period, outcome=outcome)
-    records = Records(job, source, fields)
-    records.place_periods("cre")
+    panel = with_calendar(job, read_panel(job, open_source(job, data)), "cre")
 
-    from ...panel.network import narrow_to_sample
+    from ...panel.network import choose_with_moves
     from ..akm.estimate import warn_of_range
     from .assignment import assign_classes, keep_classed_firms
     from .random_effects import fit_cre, fit_posterior
 
-    keep_classed_firms(job, records, classes)
-    narrow_to_sample(job, records, sample)
-    found = assign_classes(job, records.counts.firms, classes, starts, seed)
-    tables = {"firm_classes": found.load(job)}
-    fit = fit_cre(job, records, found, weighting == "event", pair_weights == "moves")
+    chosen = choose_with_moves(job, keep_classed_firms(job, panel, classes), sample)
+    found = assign_classes(job, chosen, classes, starts, seed)
+    tables = {"firm_classes": found.by_firm(job, chosen.firms)}
+    fit = fit_cre(job, chosen, found, weighting == "event", pair_weights == "moves")
     rows = fit.rows()
     if posterior:
-        more, tables["firm_effects"] = fit_posterior(job, fit, found, seed)
+        more, tables["firm_effects"] = fit_posterior(job, chosen, fit, found, seed)
         rows += more
     warn_of_range(job, rows)
 
@@ -102,10 +107,8 @@ def cre(
         for part, values in (("between", fit.parts.between), ("within", fit.parts.within))
     ]
     within = fit.within
-    by_class = zip(
-        found.labels, found.firms, fit.parts.effects,
-        within.variance, within.mover_covariance, within.stayer_covariance, strict=True,
-    )  # fmt: skip
+    moments = (within.variance, within.mover_covariance, within.stayer_covariance)
+    by_class = zip(found.labels, found.firms, fit.parts.effects, *moments, strict=True)
     parameters = [
         ("classes", found.count, None),
         ("corr_lower_bound", fit.correlation_bound(), None),
@@ -115,6 +118,5 @@ def cre(
         "parts": PARTS.of_rows(parts),
         "class_effects": _CLASS_EFFECTS.of_rows(list(by_class)),
         "parameters": PARAMETERS.of_rows(parameters),
-        "sample": records.sample_table(),
     }
-    return Result(tables, records.counts, found.converged)
+    return chosen.result(tables, found.converged)

@@ -3,10 +3,12 @@
 from math import log10
 from typing import TYPE_CHECKING
 
-from ...results.figures.drawing import COLOURS, Panel, as_percent, figure
+from ...results.figures.drawing import COLOURS, Figures, Panel, as_percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+FIGURES = Figures()
 
 
 def _by_class(axes: "Axes", rows: list[dict[str, float]], mean: str, variance: str) -> None:
@@ -25,7 +27,7 @@ def _by_class(axes: "Axes", rows: list[dict[str, float]], mean: str, variance: s
     axes.set(xlabel="Firm class")
 
 
-@figure(
+@FIGURES.add(
     "classes",
     "The mean outcome in each firm class, with one standard deviation on either side.",
     tables=["classes"],
@@ -35,18 +37,17 @@ def _classes(axes: "Axes", panel: Panel) -> None:
     axes.set(ylabel="Outcome")
 
 
-@figure(
+@FIGURES.add(
     "class_effects",
     "The mean firm effect in each class, with one within-class standard deviation on either side.",
     tables=["class_effects"],
-    functions=["cre", "grouped_akm"],
 )
 def _class_effects(axes: "Axes", panel: Panel) -> None:
     _by_class(axes, panel.rows("class_effects"), "effect", "within_variance")
     axes.set(ylabel="Firm effect")
 
 
-@figure(
+@FIGURES.add(
     "class_moves",
     "Moves between firm classes. The area of a circle is proportional to their number.",
     tables=["class_moves"],
@@ -71,7 +72,7 @@ def _class_moves(axes: "Axes", panel: Panel) -> None:
     axes.set(xlabel="Class joined", ylabel="Class left", xlim=limits, ylim=limits, aspect="equal")
 
 
-@figure(
+@FIGURES.add(
     "objectives",
     "The share of the variance of firms' moments that k-means explains, by the number of classes.",
     tables=["objectives"],

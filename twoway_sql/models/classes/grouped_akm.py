@@ -21,19 +21,19 @@ from ...declare.options import (
 )
 from ...inputs.sources import open_source
 from ...jobs.job import Job
-from ...panel.fields import read_fields
-from ...panel.records import Records
+from ...panel.records import read_panel
 from ...results.tables import (
-    CLASS_EFFECTS,
     DECOMPOSITION,
     FIRM_CLASSES,
     FIRM_EFFECTS,
     PARAMETERS,
-    PARTS,
     SAMPLE,
     WORKER_EFFECTS,
     Result,
 )
+from ...sql import select_all
+from .summary import DISPLAY
+from .tables import CLASS_EFFECTS, PARTS
 
 
 @declare(
@@ -45,6 +45,7 @@ from ...results.tables import (
     WORKER_EFFECTS,
     PARAMETERS,
     SAMPLE,
+    display=DISPLAY,
 )
 def grouped_akm(
     job: Job,
@@ -71,27 +72,20 @@ def grouped_akm(
     estimated apart, in the table parts.
     """
     job.start_loading_kernels()
-    gateway, source = job.gateway, open_source(job, data)
-    fields = read_fields(job, source, worker=worker, firm=firm, period=period, outcome=outcome)
-    records = Records(job, source, fields)
+    panel = read_panel(job, open_source(job, data))
 
-    from ...panel.network import narrow_to_sample
+    from ...panel.network import choose_with_moves
     from ..akm.estimate import load_effects
     from .assignment import assign_classes, keep_classed_firms
     from .grouped_effects import fit_grouped, within_variances
     from .random_effects import warn_if_negative_within
 
-    keep_classed_firms(job, records, classes)
-    movers, subset = narrow_to_sample(job, records, sample)
-    firms = records.counts.firms
-    alone = None if own_class_movers is None else movers.by_firm(firms) >= own_class_movers
-    found = assign_classes(job, firms, classes, starts, seed, alone)
-    tables = {"firm_classes": found.load(job)}
-    fit = fit_grouped(job, records, movers, found)
-
-    within = None
-    if "period" in records.columns:
-        within = within_variances(job, fit, found)
+    chosen = choose_with_moves(job, keep_classed_firms(job, panel, classes), sample)
+    movers = chosen.units.by_firm(chosen.counts.firms)
+    alone = None if own_class_movers is None else movers >= own_class_movers
+    found = assign_classes(job, chosen, classes, starts, seed, alone)
+    fit = fit_grouped(job, chosen, found)
+    within = within_variances(job, chosen, fit, found) if chosen.moves else None
     var_outcome, between = fit.rows[0].estimate or 0.0, float(fit.effects.plug_in[0])
     inside = None if within is None else float(within @ fit.size / fit.size.sum())
     warn_if_negative_within(job, inside or 0)
@@ -101,14 +95,14 @@ def grouped_akm(
     ]
     variances = [None] * found.count if within is None else within
     by_class = zip(found.labels, found.firms, fit.effects.firm, variances, strict=True)
-    load_effects(job, subset, fit.effects.firm[found.number], fit.effects.mover)
-    tables |= {
+    firms, workers = load_effects(job, chosen, fit.effects.firm[found.number], fit.effects.mover)
+    tables = {
+        "firm_classes": found.by_firm(job, chosen.firms),
         "decomposition": DECOMPOSITION.of_rows(fit.rows),
         "parts": PARTS.of_rows(parts),
         "class_effects": CLASS_EFFECTS.of_rows(list(by_class)),
-        "firm_effects": gateway.all_of("firm_effects"),
-        "worker_effects": gateway.all_of("worker_effects"),
+        "firm_effects": select_all(firms),
+        "worker_effects": select_all(workers),
         "parameters": PARAMETERS.of_rows([("classes", found.count, None)]),
-        "sample": records.sample_table(),
     }
-    return Result(tables, records.counts, found.converged)
+    return chosen.result(tables, found.converged)

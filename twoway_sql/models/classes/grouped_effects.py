@@ -5,13 +5,13 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ...jobs.job import Job
-from ...panel.records import Records
+from ...panel.network import Sample
 from ...udfs.akm.corrections import Conventions
 from ...udfs.akm.effects import Effects, firm_sizes, fit_effects
 from ...udfs.classes.components import within_moments
 from ...udfs.decomposition import Components, Row
 from ...udfs.jit import Floats, sums_by
-from ...udfs.panel.design import Movers, Stayers, firm_solver
+from ...udfs.panel.design import Stayers, firm_solver
 from ..akm.estimate import decompose, fetch_stayers
 from .assignment import Classes
 from .random_effects import GroupMoments
@@ -26,32 +26,34 @@ class GroupedFit:
     rows: list[Row]
 
 
-def fit_grouped(job: Job, records: Records, movers: Movers, classes: Classes) -> GroupedFit:
-    """The records must be the sample, and `movers` their matches."""
+def fit_grouped(job: Job, sample: Sample, classes: Classes) -> GroupedFit:
+    """The sample is narrowed, and its units are matches."""
     job.progress.show("fitting the effects")
-    by_firm = fetch_stayers(job, Conventions())
+    by_firm = fetch_stayers(job, sample, Conventions())
     stayers = Stayers(
         *(sums_by(classes.number, getattr(by_firm, f.name), classes.count) for f in fields(Stayers))
     )
-    movers = movers.in_order_of(classes.number[movers.firm])
+    movers = sample.units.in_order_of(classes.number[sample.units.firm])
     classes.require_links(movers.spread(movers.firm[movers.start[:-1]]), movers.firm)
 
     size = firm_sizes(movers, stayers)
     job.threads.pause()
     effects = fit_effects(movers, stayers, size, firm_solver(movers, classes.count))
     methods = {"grouped_akm": Components(effects.plug_in)}
-    rows = decompose(effects, methods, movers, stayers, records)
+    rows = decompose(effects, methods, sample, stayers)
     return GroupedFit(effects, size, rows)
 
 
-def within_variances(job: Job, fit: GroupedFit, classes: Classes) -> Floats | None:
+def within_variances(job: Job, sample: Sample, fit: GroupedFit, classes: Classes) -> Floats | None:
     """(classes,) the variance of firm effects within each, or None if no pairs identify it.
 
     It is the mean product of the residual changes of two movers who share one firm and not the
     other (Bonhomme, Lamadon and Manresa, 2018, S3.4). A class of one firm has none.
     """
     several = np.bincount(classes.number) > 1
-    pairs = GroupMoments(job, classes, by_event=False).pairs(fit.effects.firm, by_class=False)
+    pairs = GroupMoments(job, sample, classes, by_event=False).pairs(
+        fit.effects.firm, by_class=False
+    )
     pairs.movers[~several] = pairs.changes[~several] = 0
     if not pairs.movers.any():
         if several.any():

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...errors import SampleError
 from ...jobs.job import Job
-from ...panel.records import Records
-from ...sql import Sql
+from ...panel.network import Sample
+from ...sql import Sql, render
 from ...udfs.classes.components import Pairs, Parts, Within, decompose, within_moments
 from ...udfs.classes.means import Cells, class_effects, error_variances, mean_gain, worker_means
 from ...udfs.classes.posterior import posterior
@@ -23,15 +23,18 @@ _COMMON_GAIN = 0.05
 
 
 class GroupMoments:
-    """The moments of the scratch tables `moves` and `classes`, and of the stayers."""
+    """The moments of a sample's moves and stayers, by class."""
 
-    def __init__(self, job: Job, classes: Classes, by_event: bool, by_moves: bool = True) -> None:
-        self._job, self._classes, gateway = job, classes, job.gateway
+    def __init__(
+        self, job: Job, sample: Sample, classes: Classes, by_event: bool, by_moves: bool = True
+    ) -> None:
+        self._job, self._count, gateway = job, classes.count, job.gateway
         job.progress.show("summing over pairs of coworkers")
-        gateway.names |= {"by_event": by_event, "by_moves": by_moves}
-        gateway.table("stayers", "classes/cre.stayers")
-        self.cells = Cells(**gateway.arrays("classes/cre.cells"))
-        sums = gateway.arrays("classes/cre.stayer_sums")
+        self.by_event, self.by_moves = by_event, by_moves
+        self.moves, self.classes = sample.moves, classes.load(job)
+        self.stayers = gateway.table("classes/cre.stayers", sample)
+        self.cells = Cells(**gateway.arrays("classes/cre.cells", self))
+        sums = gateway.arrays("classes/cre.stayer_sums", self)
         self.stayer_weight = sums["workers" if by_event else "rows"]
         self.stayer_mean = sums["total"] / np.maximum(sums["workers"], 1)
 
@@ -39,16 +42,16 @@ class GroupMoments:
         """Of residuals about these class effects, and the mean worker effects that they imply."""
         gateway, cells = self._job.gateway, self.cells
         means = worker_means(cells, effects)
-        cell_means = {
-            "origin": cells.origin,
-            "destination": cells.destination,
-            "mean_before": means + effects[cells.origin],
-            "mean_after": means + effects[cells.destination],
-        }
-        gateway.load("cell_means", cell_means)
-        numbers = np.arange(self._classes.count, dtype=np.int32)
-        gateway.load("class_means", {"class_number": numbers, "stayer_mean": self.stayer_mean})
-        return Pairs(**gateway.arrays("classes/cre.pairs", by_class=by_class))
+        by_cell = gateway.load(
+            origin=cells.origin,
+            destination=cells.destination,
+            mean_before=means + effects[cells.origin],
+            mean_after=means + effects[cells.destination],
+        )
+        numbers = np.arange(self._count, dtype=np.int32)
+        by_stayers = gateway.load(class_number=numbers, stayer_mean=self.stayer_mean)
+        tables = {"cell_means": by_cell, "class_means": by_stayers}
+        return Pairs(**gateway.arrays("classes/cre.pairs", self, by_class=by_class, **tables))
 
 
 @dataclass(frozen=True)
@@ -70,9 +73,9 @@ class CreFit:
 
 
 def fit_cre(
-    job: Job, records: Records, classes: Classes, by_event: bool, by_moves: bool = True
+    job: Job, sample: Sample, classes: Classes, by_event: bool, by_moves: bool = True
 ) -> CreFit:
-    moments = GroupMoments(job, classes, by_event, by_moves)
+    moments = GroupMoments(job, sample, classes, by_event, by_moves)
     cells = moments.cells
     classes.require_links(cells.origin, cells.destination)
     effects = class_effects(cells, classes.count)
@@ -98,8 +101,8 @@ def fit_cre(
             "moments are the means over the pairs of all other classes."
         )
     step = "event_variance" if by_event else "person_year_variance"
-    (var_outcome,) = job.gateway.row(f"classes/cre.{step}")
-    records.require_variance(var_outcome)
+    (var_outcome,) = job.gateway.row(f"classes/cre.{step}", moments, sample)
+    sample.require_variance(var_outcome)
     parts = decompose(cells, effects, within, moments.stayer_weight, moments.stayer_mean)
     warn_if_negative_within(job, float(parts.within[0]))
     gain, error = mean_gain(cells, effects)
@@ -120,7 +123,9 @@ def warn_if_negative_within(job: Job, variance: float) -> None:
         )
 
 
-def fit_posterior(job: Job, fit: CreFit, classes: Classes, seed: int) -> tuple[list[Row], Sql]:
+def fit_posterior(
+    job: Job, sample: Sample, fit: CreFit, classes: Classes, seed: int
+) -> tuple[list[Row], Sql]:
     """The rows of the method `cre_posterior`, and the query of its firm effects."""
     gateway, effects = job.gateway, fit.parts.effects
     job.progress.show("finding the posterior")
@@ -130,29 +135,29 @@ def fit_posterior(job: Job, fit: CreFit, classes: Classes, seed: int) -> tuple[l
     job.resources.hold(needed, f"for the posterior of {firms:,} firms")
     prior = np.maximum(fit.within.variance, _LEAST_PRIOR * fit.var_outcome)
     errors = error_variances(fit.moments.cells, effects, prior)
-    for values, least, what in (
+    for variance, least, what in (
         (fit.within.variance, _LEAST_PRIOR, "firm effects"),
         (errors, _LEAST_ERROR, "errors"),
     ):
-        if (low := values < least * fit.var_outcome).any():
+        if (low := variance < least * fit.var_outcome).any():
             job.warn(
                 f"The variance of {what} in {classes.name(low)} is estimated at about zero or "
                 f"less. The posterior takes it as {least:g} of var_outcome."
             )
     errors = np.maximum(errors, _LEAST_ERROR * fit.var_outcome)
     found = posterior(
-        **gateway.arrays("classes/cre.changes"),
+        **gateway.arrays("classes/cre.changes", sample),
         prior_mean=effects[classes.number],
         prior_variance=prior[classes.number],
         error_variance=errors[classes.number],
-        firm_size=gateway.arrays("classes/cre.firm_sizes")["size"],
+        firm_size=gateway.arrays("classes/cre.firm_sizes", fit.moments)["size"],
         seed=seed,
         threads=job.threads,
     )
     numbers = np.arange(len(found.effects), dtype=np.int32)
-    gateway.load("firm_values", {"firm_number": numbers, "effect": found.effects})
+    values = gateway.load(firm_number=numbers, effect=found.effects)
     rows = _rows("cre_posterior", fit.var_outcome, found.var_firm, None, found.mc_error)
-    return rows, gateway.sql("akm/effects.firm_effects")
+    return rows, render("akm/effects.firm_effects", sample, firm_values=values)
 
 
 def _rows(

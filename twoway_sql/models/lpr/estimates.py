@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...jobs.job import Job
-from ...sql import Sql
+from ...sql import Sql, render
 from ...udfs.jit import Floats, Integers
 from ...udfs.lpr.effects import correlation
 from ...udfs.lpr.fitted import Fitted, by_type
@@ -55,15 +55,14 @@ def estimate_tables(job: Job, sample: Sample, fit: Fitted) -> dict[str, Sql]:
         firms = np.zeros((len(sample.firm_traits), classes))
         np.add.at(firms, (careers.firm_trait, fit.firm_class), 1)
         grids.add(tables.FIRM_TRAIT_SHARES, down(sample.firm_traits), place, shares(firms))
-    likeliest = {
-        "worker_number": np.arange(careers.workers, dtype=np.int32),
-        "worker_type": fit.posterior.argmax(axis=1).astype(np.int32) + 1,
-        "probability": fit.posterior.max(axis=1),
-    }
-    gateway.load("types", likeliest)
+    likeliest = gateway.load(
+        worker_number=np.arange(careers.workers, dtype=np.int32),
+        worker_type=fit.posterior.argmax(axis=1).astype(np.int32) + 1,
+        probability=fit.posterior.max(axis=1),
+    )
     return grids.queries | {
-        "firm_classes": Classes(fit.firm_class, place).load(job),
-        "worker_types": gateway.sql("lpr/results.worker_types"),
+        "firm_classes": Classes(fit.firm_class, place).by_firm(job, sample.firms),
+        "worker_types": render("lpr/results.worker_types", sample, types=likeliest),
     }
 
 

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ...results.figures.drawing import COLOURS, Panel, as_percent, figure, plain
+from ...results.figures.drawing import COLOURS, Figures, Panel, as_percent, plain
 from ...sql import identifier
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LPR = ["lpr"]
+FIGURES = Figures()
 
 
 def _known(value: float | None) -> float:
@@ -44,37 +44,34 @@ def _bars(axes: "Axes", bars: list[tuple[str, Any]], title: str) -> None:
     axes.set(xlabel=title)
 
 
-@figure("wages", "The mean outcome of each type in each class.", tables=["wages"], functions=_LPR)
+@FIGURES.add("wages", "The mean outcome of each type in each class.", tables=["wages"])
 def _wages(axes: "Axes", panel: Panel) -> None:
     _by_type(axes, panel, "wages", "mean", "Mean outcome")
 
 
-@figure(
+@FIGURES.add(
     "job_values",
     "How each type values each class. It is empty if transitions are free.",
     tables=["wages", "mobility"],
-    functions=_LPR,
 )
 def _job_values(axes: "Axes", panel: Panel) -> None:
     _by_type(axes, panel, "mobility", "job_value", "Job value")
 
 
-@figure(
+@FIGURES.add(
     "layoff_rates",
     "The chance in one period that a job ends in non-employment.",
     tables=["wages", "mobility"],
-    functions=_LPR,
 )
 def _layoff_rates(axes: "Axes", panel: Panel) -> None:
     _by_type(axes, panel, "mobility", "layoff_rate", "Layoff rate")
     as_percent(axes.yaxis)
 
 
-@figure(
+@FIGURES.add(
     "dependence",
     "The observed share of each match over its share without sorting. Above 1, it is more common.",
     tables=["allocations"],
-    functions=_LPR,
 )
 def _dependence(axes: "Axes", panel: Panel) -> None:
     rows = [row for row in panel.rows("allocations") if row["allocation"] == "observed"]
@@ -88,11 +85,10 @@ def _dependence(axes: "Axes", panel: Panel) -> None:
     axes.set(xlabel="Firm class", ylabel="Worker type")
 
 
-@figure(
+@FIGURES.add(
     "sorting",
     "The correlation of type and class effects along a cohort's career, and in three allocations.",
     tables=["cohort", "sorting"],
-    functions=_LPR,
 )
 def _sorting(axes: "Axes", panel: Panel) -> None:
     path = sorted((row["elapsed"], _known(row["correlation"])) for row in panel.rows("cohort"))
@@ -108,11 +104,10 @@ def _sorting(axes: "Axes", panel: Panel) -> None:
     axes.set(xlabel="Periods since the start", ylabel="Correlation")
 
 
-@figure(
+@FIGURES.add(
     "counterfactuals",
     "The change in the steady-state correlation when one channel of mobility is shut down.",
     tables=["counterfactuals"],
-    functions=_LPR,
 )
 def _counterfactuals(axes: "Axes", panel: Panel) -> None:
     rows = [row for row in panel.rows("counterfactuals") if row["cell"] is None]
@@ -121,22 +116,20 @@ def _counterfactuals(axes: "Axes", panel: Panel) -> None:
     as_percent(axes.xaxis)
 
 
-@figure(
+@FIGURES.add(
     "wage_correlations",
     "The correlation of each parameter with mean wages, as a mean over cells.",
     tables=["wage_correlations", "wages"],
-    functions=_LPR,
 )
 def _wage_correlations(axes: "Axes", panel: Panel) -> None:
     _bars(axes, panel.query("lpr/figures.wage_correlations"), "Correlation with the mean wage")
     axes.set(xlim=(-1, 1))
 
 
-@figure(
+@FIGURES.add(
     "likelihood",
     "How far the log likelihood is below its final value, after each cycle of EM and each C-step.",
     tables=["likelihood"],
-    functions=_LPR,
 )
 def _likelihood(axes: "Axes", panel: Panel) -> None:
     rows = sorted(panel.rows("likelihood"), key=lambda row: row["iteration"])

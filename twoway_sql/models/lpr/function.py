@@ -20,16 +20,18 @@ from ...declare.options import (
 from ...errors import SampleError, TwowayError
 from ...inputs.sources import open_source
 from ...jobs.job import Job
+from ...panel.records import sample_table
 from ...results.tables import DECOMPOSITION, FIRM_CLASSES, PARAMETERS, SAMPLE, WORKER_TYPES, Result
 from . import tables as own
 from .records import Stints, read_career_fields
+from .summary import DISPLAY
 
 
 @declare(
     DECOMPOSITION, own.WAGES, own.MOBILITY, own.TRANSITIONS, own.INITIAL_STATES, FIRM_CLASSES,
     WORKER_TYPES, own.TYPE_SHARES, own.WORKER_TRAIT_SHARES, own.FIRM_TRAIT_SHARES, own.ALLOCATIONS,
     own.SORTING, own.COHORT, own.COUNTERFACTUALS, own.WAGE_CORRELATIONS, own.LIKELIHOOD, own.STARTS,
-    own.MODELS, PARAMETERS, SAMPLE,
+    own.MODELS, PARAMETERS, SAMPLE, display=DISPLAY,
 )  # fmt: skip
 def lpr(
     job: Job,
@@ -114,12 +116,7 @@ def lpr(
     types, classes = list(dict.fromkeys(types)), list(dict.fromkeys(classes))
     job.start_loading_kernels()
     source = open_source(job, data)
-    single = {
-        "worker": worker, "firm": firm, "period": period, "outcome": outcome,
-        "spell_start": spell_start, "spell_end": spell_end,
-    }  # fmt: skip
-    lists = {"cells": cells, "worker_traits": worker_traits, "firm_traits": firm_traits}
-    stints = Stints(job, source, read_career_fields(job, source, single, lists), frequency)
+    stints = Stints(job, source, read_career_fields(job, source, job.options), frequency)
     if not stints.counts.movers and classes != [1]:
         raise SampleError(
             f"None of the {stints.counts.workers:,} workers has more than one firm, so types and "
@@ -167,6 +164,6 @@ def lpr(
         **sorting_tables(job, sample, fit, cells, stints.per_year),
         **search_tables(job, candidates, chosen),
         "parameters": PARAMETERS.of_rows([(*item, None) for item in parameters.items()]),
-        "sample": stints.sample_table(),
+        "sample": sample_table(stints.steps),
     }
     return Result(tables, stints.counts, chosen.run.converged)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ...engines.gateway import Gateway
 from ...results.tables import Table
-from ...sql import Sql, aliased, identifier, joined
+from ...sql import Sql, aliased, identifier, joined, render
 
 # Labels, and the array of their positions.
 Labelled = tuple[Sequence[str], ArrayLike]
@@ -32,15 +32,14 @@ class Grids:
             name = identifier(column.name)
             if isinstance(values, tuple):
                 labels, values = values
-                value = gateway.sql("lpr/results.label", column=name, labels=list(labels))
+                value = render("lpr/results.label", column=name, labels=list(labels))
             else:
-                value = gateway.sql("lpr/results.number", column=name, type=Sql(column.type))
+                value = render("lpr/results.number", column=name, type=Sql(column.type))
             arrays.append(np.asarray(values, np.float64))
             selected.append(aliased(value, column.name))
         flat = [array.ravel() for array in np.broadcast_arrays(*arrays)]
         numbers = {column.name: array for column, array in zip(table.columns, flat, strict=True)}
-        scratch = f"numbers_of_{table.name}"
-        gateway.load(scratch, numbers | {"line": np.arange(len(flat[0]))})
-        self.queries[table.name] = gateway.sql(
-            "lpr/results.table", columns=joined(selected), numbers=gateway.names[scratch]
+        loaded = gateway.load(line=np.arange(len(flat[0])), **numbers)
+        self.queries[table.name] = render(
+            "lpr/results.table", columns=joined(selected), numbers=loaded
         )

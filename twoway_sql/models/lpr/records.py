@@ -1,40 +1,37 @@
 """The records of `lpr`, as stints: rows that each cover a range of periods, without overlap."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ...errors import SampleError, TwowayError
 from ...inputs.columns import Columns, find_column
 from ...inputs.sources import Source
 from ...jobs.job import Job
-from ...panel.checks import Checks
-from ...panel.fields import Field
+from ...panel.checks import Checks, is_usable
+from ...panel.fields import Field, read_field
 from ...panel.records import Counts
-from ...results.tables import SAMPLE
-from ...sql import Sql, aliased, following, identifier, joined
-from .spells import Spells
+from ...sql import Sql, aliased, following, identifier, joined, render, subquery
+from .spells import close_spells, divide_spells, with_days
 
 _DATES = ("spell_start", "spell_end")
+_PER_YEAR = {"week": 52, "month": 12}
+_LISTS = ("cells", "worker_traits", "firm_traits")
 
 
-def read_career_fields(
-    job: Job, source: Source, single: Mapping[str, str | None], lists: Mapping[str, Sequence[str]]
-) -> dict[str, Field]:
+def read_career_fields(job: Job, source: Source, options: Mapping[str, Any]) -> dict[str, Field]:
     """The fields of options that name one column, and of those that name several.
 
     A period or a date is left out if its option is empty, or the default name of no column.
     """
     columns, fields = Columns(job, source), {}
-    for option, text in single.items():
-        optional = option in ("period", *_DATES)
+    for option in ("worker", "firm", "period", "outcome", *_DATES):
+        text, optional = options[option], option in ("period", *_DATES)
         if optional and (not text or (text == option and find_column(source, text) is None)):
             continue
-        read = columns.number if option == "outcome" else columns.value
-        fields[option] = Field(f"{option} {text!r}", read(option, text or ""), option == "outcome")
-    for option, texts in lists.items():
-        for i, text in enumerate(texts):
-            fields[f"{option}_{i}"] = Field(
-                f"{option} {text!r}", columns.value(option, text), False
-            )
+        fields[option] = read_field(columns, option, text, numeric=option == "outcome")
+    for option in _LISTS:
+        for i, text in enumerate(options.get(option, ())):
+            fields[f"{option}_{i}"] = read_field(columns, option, text)
     if ("spell_start" in fields) != ("spell_end" in fields):
         raise TwowayError(
             "Dated spells need both spell_start and spell_end. Name both columns, or leave both "
@@ -49,31 +46,29 @@ def read_career_fields(
 
 
 class Stints:
-    """Makes the scratch table `stints`, and counts what each rule leaves.
+    """The table `stints`, made from the table `records`, and what each rule leaves.
 
     per_year: the periods in a year, if the data are dated spells.
+    others: the columns of cells and traits, to continue a list.
     """
 
     def __init__(self, job: Job, source: Source, fields: Mapping[str, Field], unit: str) -> None:
         self._job, self._gateway, self.fields = job, job.gateway, fields
         self.steps: list[tuple[str, Counts]] = []
-        self.per_year: int | None = None
+        self.per_year = _PER_YEAR[unit] if "spell_start" in fields else None
+        self.others = following(name for option in _LISTS for name in self.named(option))
         gateway = job.gateway
         columns = joined(aliased(field.value, name) for name, field in fields.items())
-        gateway.table("records", "lpr/records.cleaned", columns=columns, relation=source.relation)
+        self.records = gateway.table("lpr/records.cleaned", source, columns=columns)
         job.progress.show("applying the sample rules")
-        self._checks = Checks(gateway, fields)
-        self._checks.census()
-        self._count("input", "records")
-        others = self.named("cells") + self.named("worker_traits") + self.named("firm_traits")
-        gateway.names["others"] = following(others)
-        if "spell_start" in fields:
-            self._read_spells(unit)
-        else:
-            self._read_panel()
+        Checks(gateway, self.records, fields).census()
+        self._count("input", self.records)
+        self.stints = self._of_spells(unit) if self.per_year else self._of_panel()
         if cells := self.named("cells"):
-            carried = joined(gateway.sql("lpr/records.carried", column=name) for name in cells)
-            gateway.table("stints", "lpr/records.with_carried", carried=carried)
+            carried = joined(render("lpr/records.carried", column=name) for name in cells)
+            filled = gateway.table("lpr/records.with_carried", self, carried=carried)
+            gateway.drop(self.stints)
+            self.stints = filled
 
     @property
     def counts(self) -> Counts:
@@ -83,19 +78,16 @@ class Stints:
         """The columns of an option that takes a list."""
         return [identifier(name) for name in self.fields if name.startswith(f"{option}_")]
 
-    def sample_table(self) -> Sql:
-        return SAMPLE.of_rows([(i, rule, *n) for i, (rule, n) in enumerate(self.steps, 1)])
-
-    def _read_panel(self) -> None:
+    def _of_panel(self) -> Sql:
         gateway = self._gateway
         self._drop_missing(["worker", "period"])
-        gateway.table("period_bits", "panel/records.period_bits")
-        suspects = gateway.sql("lpr/records.may_repeat_period")
+        bits = gateway.table("panel/records.period_bits", self)
+        suspects = render("lpr/records.may_repeat_period", self, period_bits=bits)
         self._apply(
             "main job", "lpr/records.drop_second_rows", suspects=suspects, key=Sql("period")
         )
-        gateway.table("calendar", "panel/calendar.positions")
-        skipped, periods = gateway.row("lpr/records.skipped_periods")
+        calendar = gateway.table("panel/calendar.positions", self)
+        skipped, periods = gateway.row("lpr/records.skipped_periods", calendar=calendar)
         if periods == 1:
             raise SampleError("The data have one period, and lpr needs careers. Add more periods.")
         if skipped:
@@ -104,33 +96,31 @@ class Stints:
                 "Those are skipped, not counted as non-employment, so rates are from one period "
                 "of the data to the next."
             )
-        gateway.view("stints", "lpr/records.panel_stints")
+        return subquery("lpr/records.panel_stints", self, calendar=calendar)
 
-    def _read_spells(self, unit: str) -> None:
+    def _of_spells(self, unit: str) -> Sql:
         gateway, has_period = self._gateway, "period" in self.fields
-        self._job.copy_records("every dated spell, as it is,")
-        spells = Spells(gateway, self.fields, unit)
-        self.per_year = spells.per_year
+        copied = self._job.copy_records(self.records, "every dated spell, as it is,")
+        self.records, unit = with_days(gateway, copied, unit)
         self._drop_missing(["worker", "spell_start", *["period"] * has_period])
-        spells.check_ends()
+        close_spells(gateway, self.records, self.fields)
         if has_period:
             key = joined(map(identifier, ["firm", *_DATES, "period"]))
-            suspects = gateway.sql("lpr/records.repeats_spell", key=key)
+            suspects = render("lpr/records.repeats_spell", self, key=key)
             self._apply("no repeats", "lpr/records.drop_second_rows", suspects=suspects, key=key)
-        spells.make_stints()
-        gateway.drop("records")
-        self._count("no overlap", "stints")
+        stints = divide_spells(gateway, self.records, self.fields, self.others, unit)
+        self._count("no overlap", stints)
+        return stints
 
     def _drop_missing(self, names: Sequence[str]) -> None:
-        usable = joined(map(self._checks.test, names), " AND ")
+        usable = joined((is_usable(name, self.fields[name]) for name in names), " AND ")
         self._apply("no missing values", "panel/records.drop_unusable", usable=usable)
 
     def _apply(self, rule: str, step: str, **values: object) -> None:
-        if self._gateway.row(step, **values) == (0,):
+        if self._gateway.row(step, self, **values) == (0,):
             self.steps.append((rule, self.counts))
         else:
-            self._count(rule, "records")
+            self._count(rule, self.records)
 
-    def _count(self, rule: str, table: str) -> None:
-        counts = self._gateway.row("lpr/records.counts", table=self._gateway.names[table])
-        self.steps.append((rule, Counts(*counts)))
+    def _count(self, rule: str, table: Sql) -> None:
+        self.steps.append((rule, Counts(*self._gateway.row("lpr/records.counts", table=table))))

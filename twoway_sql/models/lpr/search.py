@@ -16,7 +16,7 @@ from ...udfs.lpr.classification import Classification
 from ...udfs.lpr.fitted import free_parameters
 from ...udfs.lpr.model import Shape
 from ...udfs.lpr.search import Run, Search
-from .careers import Sample, stored_classes
+from .careers import Sample, starting_classes
 
 # The steady state is a dense system over cells and states; the E-step keeps a table of moves.
 MAX_STATES, MAX_TRANSITIONS = 2_500, 2_000_000
@@ -51,15 +51,14 @@ def fit_models(
     starts: int, tolerance: float, max_iterations: int, seed: int,
 ) -> list[Candidate]:  # fmt: skip
     """For each entry of `classes`, a candidate for each number of types."""
-    careers, tables = sample.careers, ["pieces", "workers", "firms"]
+    careers, tables = sample.careers, [sample.pieces, sample.workers, sample.firms]
     plans: list[tuple[Shape, Integers | None]] = []
-    for i, entry in enumerate(classes):
+    for entry in classes:
         given = None
         if isinstance(entry, str):
-            given = stored_classes(job, careers, entry)
+            given, table = starting_classes(job, sample, entry)
             entry = int(given.max()) + 1
-            job.gateway.rename("given", f"given_{i}")
-            tables.append(f"given_{i}")
+            tables.append(table)
         plans += [
             (Shape(careers.traits, careers.cells, k, entry, parametric), given) for k in types
         ]

@@ -1,12 +1,14 @@
 """The model lpr of `simulate`, as a panel or as weekly spells with yearly wages."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...errors import TwowayError
 from ...jobs.job import Job
-from ...panel.simulated import Settings, Simulated
+from ...panel.simulated import Simulated
+from ...udfs.akm.simulation import Economy
 from ...udfs.decomposition import decomposition_rows
 from ...udfs.jit import Integers
 from ...udfs.lpr.simulation import draw_spells, true_model
@@ -17,19 +19,26 @@ _WEEKS = 52
 _FIRST_MONDAY = 4
 
 
-def draw(job: Job, settings: Settings) -> Simulated:
-    economy, types, classes = settings.economy, settings.types, settings.classes
+def draw(
+    job: Job,
+    economy: Economy,
+    periods: Sequence[int],
+    classes: int,
+    types: int,
+    complementarity: float,
+    form: str,
+    seed: int,
+    **_: Any,
+) -> Simulated:
     if economy.firms < 2 * classes:
         raise TwowayError(
             f"firms is {economy.firms:,}, but lpr needs two for each of the {classes:,} classes. "
             "Ask for more firms or fewer classes."
         )
-    rng, dated = np.random.default_rng(settings.seed), settings.form == "spells"
-    model = true_model(
-        economy, types, classes, settings.complementarity, _WEEKS if dated else 1, rng
-    )
+    rng, dated = np.random.default_rng(seed), form == "spells"
+    model = true_model(economy, types, classes, complementarity, _WEEKS if dated else 1, rng)
     # The step at which each period begins, and then the end of the last.
-    edges = _first_weeks(settings.periods) if dated else np.arange(economy.periods + 1)
+    edges = _first_weeks(periods) if dated else np.arange(economy.periods + 1)
     spells = draw_spells(model, economy.workers, economy.firms, int(edges[-1] - edges[0]), rng)
     first, last = spells.first + edges[0], spells.last + edges[0]
     opens, closes = (np.searchsorted(edges, step, "right") - 1 for step in (first, last))
@@ -49,7 +58,7 @@ def draw(job: Job, settings: Settings) -> Simulated:
     columns = {
         "worker": spells.worker[spell] + 1,
         "firm": spells.firm[spell] + 1,
-        "period": np.array(settings.periods)[period],
+        "period": np.array(periods)[period],
         "outcome": outcome,
         "worker_effect": truth.worker[kind],
         "firm_effect": firm_effect[state],

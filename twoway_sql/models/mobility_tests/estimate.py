@@ -7,8 +7,8 @@ import numpy as np
 
 from ...errors import SampleError
 from ...jobs.job import Job
-from ...panel.records import Records
-from ...sql import Sql
+from ...panel.records import Panel
+from ...sql import Sql, render
 from ...udfs.jit import Floats
 from ...udfs.mobility_tests.calibration import error_model, p_value, simulate_statistics
 from ...udfs.mobility_tests.statistics import Statistic
@@ -29,15 +29,17 @@ class Tested:
 
 
 def run_tests(
-    job: Job, records: Records, periods: Sequence[int | str], bins: int, draws: int, seed: int
+    job: Job, panel: Panel, periods: Sequence[int | str], bins: int, draws: int, seed: int
 ) -> Tested:
     gateway, threads = job.gateway, job.threads
-    (earlier, first), (later, last) = choose_periods(job, periods).items()
-    experiment, rows = reduce_sample(job, records, earlier, later, bins, draws)
+    (earlier, first), (later, last) = choose_periods(job, panel, periods).items()
+    reduced = reduce_sample(job, panel, earlier, later, bins, draws)
+    experiment = reduced.experiment
 
     job.progress.show("building the contingency tables")
-    place_in_bins(gateway, experiment)
-    observed = [tabulate_moves(gateway, bins)]
+    binned = place_in_bins(gateway, reduced)
+    statistic, move_counts = tabulate_moves(gateway, reduced, binned)
+    observed = [statistic]
     moves, lasting = len(experiment.moves.mover), len(experiment.lasting)
     if not observed[0].df:
         raise SampleError(
@@ -49,7 +51,7 @@ def run_tests(
             f"bins={bins} spreads {moves:,} moves over {bins**4:,} cells, so the tests have little "
             f"power. Try bins={max(2, int((moves / 5) ** 0.25))}."
         )
-    tables = {"move_counts": gateway.all_of("move_counts")}
+    tables = {"move_counts": move_counts}
     if lasting < 2 * bins**2:
         job.warn(
             f"productive_workforce is NULL: {lasting:,} firms have workers in both {first} and "
@@ -57,7 +59,7 @@ def run_tests(
             "workforce_periods."
         )
     else:
-        statistic, tables["workforce_counts"] = tabulate_workforces(gateway, bins)
+        statistic, tables["workforce_counts"] = tabulate_workforces(gateway, binned)
         if statistic.df:
             observed.append(statistic)
         else:
@@ -67,7 +69,9 @@ def run_tests(
             )
 
     job.progress.show("modelling the errors")
-    model = error_model(experiment, rows, *firm_traits(job, experiment.grain), seed, job.pause)
+    model = error_model(
+        experiment, reduced.rows, *firm_traits(job, panel, reduced), seed, job.pause
+    )
     if not model.converged:
         job.warn(
             "The model of the error variances did not converge, so p_value may be off. Look for "
@@ -93,7 +97,5 @@ def _row(name: str, observed: Statistic, simulated: Floats) -> tuple[object, ...
 def _draws(job: Job, simulated: Floats) -> Sql:
     draw, test = np.indices(simulated.shape[:2]).reshape(2, -1)
     statistic, df = simulated.reshape(-1, 2).T
-    job.gateway.load(
-        "simulated", {"test_number": test, "draw": draw + 1, "statistic": statistic, "df": df}
-    )
-    return job.gateway.sql("mobility_tests/tables.draws", tests=NAMES)
+    loaded = job.gateway.load(test_number=test, draw=draw + 1, statistic=statistic, df=df)
+    return render("mobility_tests/tables.draws", simulated=loaded, tests=NAMES)

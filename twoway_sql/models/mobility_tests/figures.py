@@ -2,29 +2,29 @@
 
 from typing import TYPE_CHECKING
 
-from ...results.figures.drawing import COLOURS, Panel, figure
+from ...results.figures.drawing import COLOURS, Figures, Panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+FIGURES = Figures()
+
 _AMONG = "among those of outcomes simulated under exogenous mobility."
 
 
-@figure(
+@FIGURES.add(
     "match_effects",
     f"The statistic of the match effects test, {_AMONG}",
     tables=["tests", "draws"],
-    functions=["mobility_tests"],
 )
 def _match_effects(axes: "Axes", panel: Panel) -> None:
     _among_draws(axes, panel, "match_effects")
 
 
-@figure(
+@FIGURES.add(
     "productive_workforce",
     f"The statistic of the productive workforce test, {_AMONG}",
     tables=["tests", "draws"],
-    functions=["mobility_tests"],
 )
 def _productive_workforce(axes: "Axes", panel: Panel) -> None:
     _among_draws(axes, panel, "productive_workforce")

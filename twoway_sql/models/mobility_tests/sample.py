@@ -1,14 +1,17 @@
 """The sample of `mobility_tests`: records or a stored fit, net of controls, reduced to arrays."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import SampleError, TwowayError
 from ...jobs.job import Job
-from ...panel.controls import subtract_controls
-from ...panel.network import fetch_network, select_sample
-from ...panel.records import Records
+from ...panel.controls import take_out_controls
+from ...panel.network import Sample, choose_set
+from ...panel.periods import period_value
+from ...panel.records import Panel
 from ...sql import Sql
 from ...udfs.jit import Floats, Integers
 from ...udfs.mobility_tests.calibration import Experiment, Jobs, Moves
@@ -22,14 +25,25 @@ _GRAIN = 1e-8
 _POOLED_ROWS = 8
 
 
+class Reduced(NamedTuple):
+    """The tables of the movers' matches, the moves and two periods' jobs, and them as arrays.
+
+    rows: (matches,) the rows of each.
+    """
+
+    matches: Sql
+    moves: Sql
+    jobs: Sql
+    experiment: Experiment
+    rows: Integers
+
+
 def net_sample(
-    job: Job, records: Records, sample: str, controls: Sequence[str], fixed_effects: Sequence[str]
-) -> float:
-    """Narrow `records` to the sample, less its controls. Returns the largest coefficient."""
-    network = fetch_network(job, records)
-    movers = network.movers.restrict(select_sample(job, records, network, sample))
-    del network
-    counts = records.counts
+    job: Job, panel: Panel, sample: str, controls: Sequence[str], fixed_effects: Sequence[str]
+) -> tuple[Sample, float]:
+    """The narrowed sample with its controls, and the largest coefficient."""
+    chosen = choose_set(job, panel, sample)
+    movers, counts = chosen.units, chosen.counts
     if len(movers.firm) < counts.movers + counts.firms:
         raise SampleError(
             f"The {counts.firms:,} connected firms and their {counts.movers:,} movers form a tree, "
@@ -37,21 +51,20 @@ def net_sample(
             "periods or a larger region."
         )
     solver = firm_solver(movers, counts.firms)
-    coefficients = subtract_controls(job, records, solver, controls, fixed_effects)
-    job.copy_records("every row of the sample, which mobility_tests needs,")
-    return max(abs(estimate or 0) for _, estimate in coefficients)
+    chosen, coefficients = take_out_controls(job, chosen, solver, controls, fixed_effects)
+    what = "every row of the sample, which mobility_tests needs,"
+    chosen = replace(chosen, records=job.copy_records(chosen.records, what))
+    return chosen, max(abs(estimate or 0) for _, estimate, _ in coefficients)
 
 
-def choose_periods(job: Job, chosen: Sequence[int | str]) -> dict[int, str]:
+def choose_periods(job: Job, panel: Panel, chosen: Sequence[int | str]) -> dict[int, str]:
     """The earlier and the later period, as text by position on the calendar."""
     gateway = job.gateway
-    periods: dict[int, str] = dict(gateway.run(f"{_STEPS}.periods"))
+    periods: dict[int, str] = dict(gateway.run(f"{_STEPS}.periods", panel))
     order = list(periods)
     positions = [] if chosen else [order[(len(order) - 1) // 2], order[-1]]
-    type = Sql(gateway.columns(gateway.names["calendar"])["period"])
     for period in chosen:
-        value = gateway.sql("panel/records.period_value", text=str(period), type=type)
-        found = gateway.run(f"{_STEPS}.position", period=value)
+        found = gateway.run(f"{_STEPS}.position", panel, period=period_value(job, panel, period))
         if not found or found[0][0] not in periods:
             raise TwowayError(
                 f"workforce_periods lists {period!r}, which has no rows in the sample. Its periods "
@@ -66,41 +79,43 @@ def choose_periods(job: Job, chosen: Sequence[int | str]) -> dict[int, str]:
 
 
 def reduce_sample(
-    job: Job, records: Records, earlier: int, later: int, bins: int, draws: int
-) -> tuple[Experiment, Integers]:
-    """Make the scratch tables `matches`, `moves` and `jobs`. Also returns each match's rows."""
+    job: Job, panel: Panel, earlier: int, later: int, bins: int, draws: int
+) -> Reduced:
     gateway = job.gateway
     job.progress.show("following the movers")
-    gateway.table("movers", "panel/network.movers")
-    gateway.table("mover_rows", f"{_STEPS}.mover_rows")
-    gateway.table("matches", f"{_STEPS}.matches")
-    gateway.table("moves", f"{_STEPS}.moves")
-    gateway.table("jobs", f"{_STEPS}.jobs", earlier=earlier, later=later)
-    gateway.drop("mover_rows")
-    size = Size(records.counts.movers, records.counts.firms, *gateway.row(f"{_STEPS}.sizes"))
+    movers = gateway.table("panel/network.movers", panel)
+    rows = gateway.table(f"{_STEPS}.mover_rows", panel, movers=movers)
+    made = {"matches": gateway.table(f"{_STEPS}.matches", mover_rows=rows)}
+    made["moves"] = gateway.table(f"{_STEPS}.moves", mover_rows=rows, **made)
+    made["jobs"] = gateway.table(
+        f"{_STEPS}.jobs", panel, mover_rows=rows, earlier=earlier, later=later, **made
+    )
+    gateway.drop(rows)
+    size = Size(panel.counts.movers, panel.counts.firms, *gateway.row(f"{_STEPS}.sizes", **made))
     _require_moves(size.moves, bins)
     job.resources.hold(
         peak_bytes(size, bins, draws, job.resources.threads),
         f"to simulate outcomes for {size.matches:,} matches of movers",
     )
-    moves = Moves(**gateway.arrays(f"{_STEPS}.move_arrays"))
-    jobs = Jobs(**gateway.arrays(f"{_STEPS}.job_arrays"))
-    found = gateway.arrays(f"{_STEPS}.match_arrays")
+    moves = Moves(**gateway.arrays(f"{_STEPS}.move_arrays", **made))
+    jobs = Jobs(**gateway.arrays(f"{_STEPS}.job_arrays", **made))
+    found = gateway.arrays(f"{_STEPS}.match_arrays", **made)
     start = np.append(0, np.cumsum(np.bincount(found["mover"])))
     matches = Movers(start, found["firm"], found["weight"], found["mean"], 0 * found["mean"])
-    grain = _GRAIN * (records.spread or 1)
-    experiment = Experiment(matches, moves, jobs, records.counts.firms, bins, grain)
+    grain = _GRAIN * (panel.spread or 1)
+    experiment = Experiment(matches, moves, jobs, panel.counts.firms, bins, grain)
     if not experiment.rounded(experiment.fitted.residual).any():
         raise SampleError(
             "The effects and controls fit every match exactly, so there is no residual to test. "
             "Check that the outcome varies, and that no control repeats it."
         )
-    return experiment, found["rows"]
+    return Reduced(**made, experiment=experiment, rows=found["rows"])
 
 
-def firm_traits(job: Job, grain: float) -> tuple[Integers, Floats]:
+def firm_traits(job: Job, panel: Panel, reduced: Reduced) -> tuple[Integers, Floats]:
     """By firm: the rows, and the variance within matches, which is positive."""
-    firms = job.gateway.arrays(f"{_STEPS}.firm_arrays")
+    firms = job.gateway.arrays(f"{_STEPS}.firm_arrays", reduced, panel)
+    grain = reduced.experiment.grain
     # The floor is above the rounding error of sums of squares, where no outcome varies in a match.
     pooled = max(firms["within"].sum() / max(firms["freedom"].sum(), 1), (1e4 * grain) ** 2)
     noise = (firms["within"] + _POOLED_ROWS * pooled) / (firms["freedom"] + _POOLED_ROWS)

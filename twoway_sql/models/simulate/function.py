@@ -1,6 +1,7 @@
 """`simulate`: a panel from a model, with its true effects as columns."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from importlib import import_module
 from typing import Annotated, Literal
 
@@ -18,16 +19,16 @@ from ...declare.options import (
 )
 from ...errors import TwowayError
 from ...jobs.job import Job
+from ...results.markup import METHODS
 from ...results.tables import DECOMPOSITION, Column, Result, Table
 from ...sql import Sql, aliased, identifier, joined, render
 
+METHODS.update(simulate="Truth")
+
 MAX_ROWS = 200_000_000
 
-# The module of `simulators` that draws each model.
-_SIMULATORS = {
-    "akm": "akm", "cre": "akm", "blm": "blm", "search": "blm",
-    "blm_dynamic": "blm", "blm_regression": "blm", "lpr": "lpr", "ams": "ams",
-}  # fmt: skip
+# The folder of each model that is not named after it.
+_FOLDERS = {"cre": "classes"} | dict.fromkeys(["search", "blm_dynamic", "blm_regression"], "blm")
 Model = Literal["akm", "cre", "blm", "search", "blm_dynamic", "blm_regression", "lpr", "ams"]
 _WITH_TYPES = ("blm", "search", "blm_dynamic", "lpr", "ams")
 _WITH_MATCHES = (*_WITH_TYPES, "blm_regression")
@@ -175,27 +176,19 @@ def simulate(
         raise TwowayError(f"form='spells' is for the model lpr, not {model}. Leave it out.")
     if parameters is not None and model not in ("blm", "blm_dynamic"):
         raise TwowayError(f"parameters is for blm and blm_dynamic, not {model}. Leave it out.")
-    from ...panel.simulated import Settings
     from ...udfs.akm.simulation import Economy
 
-    economy = Economy(
-        workers, firms, len(periods), mobility, sorting,
-        worker_sd, firm_sd, noise_sd, heteroskedasticity,
-    )  # fmt: skip
-    persistence = (rho_1_2, rho_3_2_movers, rho_3_2_stayers, rho_4_3)
-    settings = Settings(
-        model, economy, sorted(periods), classes, types, match_types, within_class,
-        complementarity, match_sd, endogeneity, state_dependence, persistence, matching, form,
-        parameters, seed,
-    )  # fmt: skip
-    simulated = import_module(f"..{_SIMULATORS[model]}.simulate", __package__).draw(job, settings)
-    job.gateway.load("panel", simulated.columns)
+    shape = {field.name: job.options[field.name] for field in fields(Economy)}
+    economy = Economy(**shape | {"periods": len(periods)})
+    simulator = import_module(f"..{_FOLDERS.get(model, model)}.simulate", __package__)
+    simulated = simulator.draw(job, economy, **{**job.options, "periods": sorted(periods)})
+    panel = job.gateway.load(**simulated.columns)
     columns = joined(_stored(c) for c in PANEL.columns if c.name in simulated.columns)
     tables = {
-        "panel": job.gateway.sql("simulate/panel.panel", columns=columns),
+        "panel": render("simulate/panel.panel", panel=panel, columns=columns),
         "decomposition": DECOMPOSITION.of_rows(simulated.truth),
     }
-    return Result(tables, job.gateway.row("simulate/panel.counts"))
+    return Result(tables, job.gateway.row("simulate/panel.counts", panel=panel))
 
 
 def _stored(column: Column) -> Sql:

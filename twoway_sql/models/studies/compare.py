@@ -19,12 +19,13 @@ from ...declare.options import (
 )
 from ...inputs.sources import open_source
 from ...jobs.job import Job
-from ...panel.fields import read_fields
-from ...panel.records import Records
+from ...panel.periods import with_calendar
+from ...panel.records import read_panel
 from ...results.tables import COEFFICIENTS, DECOMPOSITION, FIRM_CLASSES, PARAMETERS, SAMPLE, Result
+from .summary import COMPARISON
 
 
-@declare(DECOMPOSITION, SAMPLE, FIRM_CLASSES, COEFFICIENTS, PARAMETERS)
+@declare(DECOMPOSITION, SAMPLE, FIRM_CLASSES, COEFFICIENTS, PARAMETERS, display=COMPARISON)
 def compare(
     job: Job,
     data: Data,
@@ -47,22 +48,10 @@ def compare(
     controls are fitted as in akm, and taken out of the outcome for all five.
     """
     job.start_loading_kernels()
-    source = open_source(job, data)
-    fields = read_fields(
-        job,
-        source,
-        worker=worker,
-        firm=firm,
-        period=period,
-        outcome=outcome,
-        controls=controls,
-        fixed_effects=fixed_effects,
-    )
-    records = Records(job, source, fields)
-    records.place_periods("compare")
+    panel = with_calendar(job, read_panel(job, open_source(job, data)), "compare")
 
     from ..classes.assignment import keep_classed_firms
     from .methods import compare_methods
 
-    keep_classed_firms(job, records, classes)
-    return compare_methods(job, records, controls, fixed_effects, classes, starts, seed)
+    panel = keep_classed_firms(job, panel, classes)
+    return compare_methods(job, panel, controls, fixed_effects, classes, starts, seed)

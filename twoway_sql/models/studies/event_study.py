@@ -7,33 +7,16 @@ from ...declare.options import Bins, Connection, Data, Firm, Help, Name, Outcome
 from ...errors import TwowayError
 from ...inputs.sources import open_source
 from ...jobs.job import Job
-from ...panel.fields import read_fields
-from ...panel.records import Records
+from ...panel.periods import with_calendar
+from ...panel.records import read_panel, require_same_firms
 from ...results.store import Store
-from ...results.tables import PARAMETERS, SAMPLE, Cells, Column, Result, Table
-from ...sql import Sql
-
-EVENT_STUDY = Table(
-    "event_study",
-    "The mean outcome of movers in each period around their move.",
-    [
-        Column("origin", "INTEGER", "The pay group of the firm left; 1 pays least."),
-        Column("destination", "INTEGER", "The pay group of the firm joined."),
-        Column(
-            "event_time", "INTEGER", "0 is the first period at the new firm, -1 the one before."
-        ),
-        Column("mean", "DOUBLE", "The mean outcome."),
-        Column("std_error", "DOUBLE", "Its standard error, taking moves as independent."),
-        Column("moves", "BIGINT", "The moves in the cell, the same at each event time."),
-        Column("workers", "BIGINT", "The workers who made them."),
-        Column("firms", "BIGINT", "The firms left or the firms joined, whichever are fewer."),
-    ],
-    level="aggregate",
-    cells=Cells(("workers", "firms")),
-)
+from ...results.tables import PARAMETERS, SAMPLE, Result
+from ...sql import Sql, render, subquery
+from .summary import DISPLAY
+from .tables import EVENT_STUDY
 
 
-@declare(EVENT_STUDY, SAMPLE, PARAMETERS)
+@declare(EVENT_STUDY, SAMPLE, PARAMETERS, display=DISPLAY)
 def event_study(
     job: Job,
     data: Data,
@@ -63,22 +46,19 @@ def event_study(
     """
     gateway = job.gateway
     effects = None if fit is None else _firm_effects(job, fit)
-    source = open_source(job, data)
-    fields = read_fields(job, source, worker=worker, firm=firm, period=period, outcome=outcome)
-    records = Records(job, source, fields)
-    records.place_periods("event_study")
+    panel = with_calendar(job, read_panel(job, open_source(job, data)), "event_study")
     if effects is not None:
-        records.require_same_firms(effects, "fit")
+        require_same_firms(job, panel, effects, "fit")
 
     job.progress.show("following the movers")
     ranking = "coworker_pay" if effects is None else "fitted_pay"
-    pay = gateway.sql(f"studies/event_study.{ranking}", effects=effects)
-    gateway.names |= {"before": before, "after": after}
-    gateway.table("firm_groups", "studies/event_study.firm_groups", bins=bins, pay=pay)
-    gateway.view("mover_rows", "studies/event_study.mover_rows")
-    gateway.table("runs", "studies/event_study.runs", records=gateway.names["mover_rows"])
-    gateway.table("moves", "studies/event_study.moves", rows=gateway.names["runs"])
-    moves, long_enough, used = gateway.row("studies/event_study.counts")
+    pay = render(f"studies/event_study.{ranking}", panel, effects=effects)
+    groups = gateway.table("studies/event_study.firm_groups", panel, bins=bins, pay=pay)
+    mover_rows = subquery("studies/event_study.mover_rows", panel)
+    runs = gateway.table("studies/event_study.runs", panel, records=mover_rows)
+    window = {"before": before, "after": after}
+    events = gateway.table("studies/event_study.moves", rows=runs, firm_groups=groups, **window)
+    moves, long_enough, used = gateway.row("studies/event_study.counts", moves=events)
     if not long_enough:
         raise TwowayError(
             f"None of the {moves:,} moves has {before} consecutive periods before it and {after} "
@@ -93,11 +73,10 @@ def event_study(
         )
     counts = {"moves": moves, "moves_long_enough": long_enough, "moves_used": used}
     tables = {
-        "event_study": gateway.sql("studies/event_study.means"),
-        "sample": records.sample_table(),
+        "event_study": render("studies/event_study.means", moves=events, runs=runs, **window),
         "parameters": PARAMETERS.of_rows([(*item, None) for item in counts.items()]),
     }
-    return Result(tables, records.counts)
+    return panel.result(tables)
 
 
 def _firm_effects(job: Job, fit: str) -> Sql:

@@ -1,14 +1,16 @@
-"""The limited-mobility experiment, as Figures 2 and 3 of Bonhomme et al. (2022)."""
+"""The figures of the studies. Those of thinning are Figures 2 and 3 of Bonhomme et al. (2022)."""
 
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ...results.figures.decomposition import METHOD_COLOURS
-from ...results.figures.drawing import MARKERS, Panel, as_percent, figure
-from ...results.markup import METHODS
+from ...results.figures.decomposition import share_bars
+from ...results.figures.drawing import COLOURS, MARKERS, Figures, Panel, as_percent
+from ...results.markup import METHOD_COLOURS, METHODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+FIGURES, HEADLINE = Figures(), Figures()
 
 
 def _draw(component: str, title: str, ranges: bool, axes: "Axes", panel: Panel) -> None:
@@ -44,6 +46,46 @@ for _component, _title in (
 ):
     for _suffix, _what in (("", "mean"), ("_range", "range, quartiles and mean")):
         _caption = f"{_title} as movers are removed: each method's {_what} over the repetitions."
-        figure(_component + _suffix, _caption, tables=["mobility_bias"])(
+        FIGURES.add(_component + _suffix, _caption, tables=["mobility_bias"])(
             partial(_draw, _component, _title, bool(_suffix))
         )
+
+
+@FIGURES.add(
+    "event_study",
+    "Mean outcomes of workers who leave the lowest and the highest pay group of firms, by the "
+    "group that they join (at most four are drawn). Group 1 pays least.",
+    tables=["event_study"],
+)
+def _event_study(axes: "Axes", panel: Panel) -> None:
+    rows = sorted(panel.rows("event_study"), key=lambda row: row["event_time"])
+    origins = sorted({row["origin"] for row in rows})
+    groups = sorted({row["destination"] for row in rows})
+    destinations = sorted({groups[round(i * (len(groups) - 1) / 3)] for i in range(4)})
+    for destination, colour, marker in zip(destinations, COLOURS, MARKERS, strict=False):
+        for origin, line in {origins[0]: "--", origins[-1]: "-"}.items():
+            own = [r for r in rows if (r["origin"], r["destination"]) == (origin, destination)]
+            if own:
+                axes.plot(
+                    [row["event_time"] for row in own],
+                    [row["mean"] for row in own],
+                    linestyle=line,
+                    marker=marker,
+                    color=colour,
+                    markerfacecolor=colour if line == "-" else "white",
+                    label=f"{origin} to {destination}",
+                )
+    axes.axvline(-0.5, color="#999999", linewidth=0.6, zorder=0)
+    axes.locator_params(axis="x", integer=True)
+    axes.set(xlabel="Periods since the move (0 is the first at the new firm)")
+    axes.set(ylabel="Mean outcome")
+
+
+@HEADLINE.add(
+    "headline",
+    "What firms and sorting explain, by method. Sorting is twice the covariance of worker and firm "
+    "effects.",
+    tables=["decomposition"],
+)
+def _headline(axes: "Axes", panel: Panel) -> None:
+    share_bars(axes, panel, lambda component: component in ("var_firm", "cov_worker_firm"))

@@ -1,11 +1,13 @@
 """Prepares one sample, and runs the fixed-effects and the class-based estimators on it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 from ...jobs.job import Job
-from ...panel.controls import estimate_controls
-from ...panel.network import fetch_network, hold_network, narrow_to_sample, select_sample
-from ...panel.records import Records
+from ...panel.controls import net_of_controls, take_out_controls
+from ...panel.network import choose_set, choose_with_moves, hold_network
+from ...panel.records import Panel
 from ...results.tables import COEFFICIENTS, DECOMPOSITION, PARAMETERS, Result
 from ...udfs.akm.corrections import Conventions
 from ...udfs.akm.estimator import Accuracy
@@ -19,54 +21,44 @@ from ..classes.random_effects import fit_cre
 
 def compare_methods(
     job: Job,
-    records: Records,
+    panel: Panel,
     controls: Sequence[str],
     fixed_effects: Sequence[str],
     classes: int | str,
     starts: int,
     seed: int,
 ) -> Result:
-    population, coefficients = records.counts.rows, []
+    population, coefficients = panel.counts.rows, list[Any]()
     if has_controls := bool(controls or fixed_effects):
-        coefficients = _net_of_controls(job, records, controls, fixed_effects)
-    movers, _ = narrow_to_sample(job, records, "all" if has_controls else "leave_out")
+        sample = choose_set(job, panel, "leave_out")
+        require_room(job, sample.units, sample.counts.firms)
+        solver = firm_solver(sample.units, sample.counts.firms)
+        sample, coefficients = take_out_controls(
+            job, sample, solver, controls, fixed_effects, "worker"
+        )
+        panel = net_of_controls(job, sample)
+    sample = choose_with_moves(job, panel, "all" if has_controls else "leave_out")
     # In the order that `akm` has them, its random draws give its numbers.
-    movers, firms = movers.in_order_of(movers.firm), records.counts.firms
+    sample = replace(sample, units=sample.units.in_order_of(sample.units.firm))
 
     job.progress.show("fitting the effects")
-    conventions = Conventions()
-    stayers, solver = fetch_stayers(job, conventions), firm_solver(movers, firms)
-    fit = fit_within_memory(job, movers, stayers, solver, conventions, Accuracy(seed=seed))
-    rows = decompose(fit.effects, fit.methods, movers, stayers, records)
+    conventions, firms = Conventions(), sample.counts.firms
+    stayers, solver = fetch_stayers(job, sample, conventions), firm_solver(sample.units, firms)
+    fit = fit_within_memory(job, sample.units, stayers, solver, conventions, Accuracy(seed=seed))
+    rows = decompose(fit.effects, fit.methods, sample, stayers)
     warn_of_fit(job, fit, rows)
-    parameters = fit_parameters(fit, records.counts.rows / population)
+    parameters = fit_parameters(fit, sample.counts.rows / population)
     del fit, solver, stayers
-    hold_network(job, len(movers.firm), firms)
+    hold_network(job, len(sample.units.firm), firms)
 
-    found = assign_classes(job, firms, classes, starts, seed)
-    firm_classes = found.load(job)
-    by_class = fit_cre(job, records, found, by_event=False).rows()
-    by_class += fit_grouped(job, records, movers, found).rows
+    found = assign_classes(job, sample, classes, starts, seed)
+    by_class = fit_cre(job, sample, found, by_event=False).rows()
+    by_class += fit_grouped(job, sample, found).rows
     warn_of_range(job, by_class)
     tables = {
         "decomposition": DECOMPOSITION.of_rows(rows + by_class),
-        "sample": records.sample_table(),
-        "firm_classes": firm_classes,
+        "firm_classes": found.by_firm(job, sample.firms),
         "coefficients": COEFFICIENTS.of_rows(coefficients),
         "parameters": PARAMETERS.of_rows([*parameters, ("classes", found.count, None)]),
     }
-    return Result(tables, records.counts, found.converged)
-
-
-def _net_of_controls(
-    job: Job, records: Records, controls: Sequence[str], fixed_effects: Sequence[str]
-) -> list[tuple[str, float | None, float | None]]:
-    """Leave the leave-out sample in `records`, with its outcome net of the controls."""
-    network = fetch_network(job, records)
-    movers = network.movers.restrict(select_sample(job, records, network, "leave_out"))
-    del network
-    require_room(job, movers, records.counts.firms)
-    solver = firm_solver(movers, records.counts.firms)
-    coefficients = estimate_controls(job, records, solver, controls, fixed_effects, "worker")
-    records.absorb_controls()
-    return coefficients
+    return sample.result(tables, found.converged)

@@ -23,34 +23,14 @@ from ...declare.options import (
 from ...errors import TwowayError
 from ...inputs.sources import open_source
 from ...jobs.job import Job
-from ...panel.fields import read_fields
-from ...panel.records import Records
-from ...results.tables import SAMPLE, Cells, Column, Result, Table
-
-MOBILITY_BIAS = Table(
-    "mobility_bias",
-    "Each method's estimates over the repetitions, by the share of movers that is kept.",
-    [
-        Column("share_kept", "DOUBLE", "The share of movers that is kept."),
-        Column("method", "VARCHAR", "The estimator."),
-        Column("component", "VARCHAR", "var_firm or cov_worker_firm."),
-        Column("estimate", "DOUBLE", "The mean estimate."),
-        Column("minimum", "DOUBLE", "The smallest estimate."),
-        Column("lower_quartile", "DOUBLE", "The first quartile of the estimates."),
-        Column("upper_quartile", "DOUBLE", "Their third quartile."),
-        Column("maximum", "DOUBLE", "The largest estimate."),
-        Column("share", "DOUBLE", "The mean fraction of var_outcome, doubled for the covariance."),
-        Column("movers_per_firm", "DOUBLE", "The mean over firms of the movers who worked there."),
-        Column("firms", "BIGINT", "The fewest firms in any repetition."),
-        Column("workers", "BIGINT", "The fewest workers in any repetition."),
-        Column("repetitions", "BIGINT", "The repetitions in which the method could be fitted."),
-    ],
-    level="aggregate",
-    cells=Cells(("workers", "firms")),
-)
+from ...panel.periods import with_calendar
+from ...panel.records import apply_rule, read_panel
+from ...results.tables import SAMPLE, Result
+from .summary import DISPLAY
+from .tables import MOBILITY_BIAS
 
 
-@declare(MOBILITY_BIAS, SAMPLE)
+@declare(MOBILITY_BIAS, SAMPLE, display=DISPLAY)
 def mobility_bias(
     job: Job,
     data: Data,
@@ -81,24 +61,24 @@ def mobility_bias(
     if not shares:
         raise TwowayError("shares is an empty list. Give the shares of movers to keep.")
     job.start_loading_kernels()
-    source = open_source(job, data)
-    fields = read_fields(job, source, worker=worker, firm=firm, period=period, outcome=outcome)
-    records = Records(job, source, fields)
-    records.place_periods("mobility_bias")
+    panel = with_calendar(job, read_panel(job, open_source(job, data)), "mobility_bias")
 
     from ..classes.assignment import keep_classed_firms
     from .thinning import Experiment
 
-    keep_classed_firms(job, records, classes)
-    records.apply(
-        f"firms with {min_movers} movers", "studies/thinning.keep_busy_firms", fewest=min_movers
+    panel = keep_classed_firms(job, panel, classes)
+    panel = apply_rule(
+        job,
+        panel,
+        f"firms with {min_movers} movers",
+        "studies/thinning.keep_busy_firms",
+        fewest=min_movers,
     )
-    if not records.counts.movers:
+    if not panel.counts.movers:
         raise TwowayError(
             f"No worker moves between firms that have {min_movers} movers or more. Lower "
             "min_movers, or use more periods."
         )
-    experiment = Experiment(job, records, classes, sample, starts, seed)
+    experiment = Experiment(job, panel, classes, sample, starts, seed)
     rows = experiment.run(sorted(set(shares)), repetitions)
-    tables = {"mobility_bias": MOBILITY_BIAS.of_rows(rows), "sample": records.sample_table()}
-    return Result(tables, records.counts, experiment.converged)
+    return panel.result({"mobility_bias": MOBILITY_BIAS.of_rows(rows)}, experiment.converged)

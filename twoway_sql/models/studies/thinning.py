@@ -8,9 +8,9 @@ import numpy as np
 
 from ...errors import SampleError, TwowayError, listing
 from ...jobs.job import Job
-from ...panel.network import fetch_network, narrow_to_sample, select_sample
-from ...panel.records import Records
-from ...sql import joined
+from ...panel.network import choose_set, choose_with_moves
+from ...panel.records import Panel, subsample
+from ...sql import Sql, joined, render
 from ...udfs.akm.corrections import Conventions
 from ...udfs.akm.estimator import Accuracy
 from ...udfs.decomposition import Row
@@ -29,9 +29,9 @@ _DRAWS = 64
 
 class Experiment:
     def __init__(
-        self, job: Job, records: Records, classes: int | str, sample: str, starts: int, seed: int
+        self, job: Job, panel: Panel, classes: int | str, sample: str, starts: int, seed: int
     ) -> None:
-        self._job, self._records = job, records
+        self._job, self._panel = job, panel
         self._classes, self._sample, self._starts, self._seed = classes, sample, starts, seed
         # By share, method and component: each repetition's estimate, share and sample sizes.
         self._found: dict[tuple[float, str, str], list[tuple[Any, ...]]] = defaultdict(list)
@@ -41,11 +41,11 @@ class Experiment:
     def run(self, shares: Sequence[float], repetitions: int) -> list[tuple[Any, ...]]:
         """The rows of the table `mobility_bias`. `shares` rise."""
         job, gateway = self._job, self._job.gateway
-        gateway.table("all_movers", "panel/network.movers")
+        movers = gateway.table("panel/network.movers", self._panel)
         earlier = len(job.warnings)
         for repetition in range(repetitions):
             job.progress.stage = f"repetition {repetition + 1}/{repetitions}"
-            self._attempt(self._repeat, shares, repetition)
+            self._attempt(self._repeat, movers, shares, repetition)
         job.progress.stage = ""
         # One fit's warnings say little about means over many. Failures change those means.
         del job.warnings[earlier:]
@@ -77,33 +77,31 @@ class Experiment:
         return rows
 
     def _attempt(self, action: Callable[..., None], *arguments: Any) -> None:
-        try:
-            action(*arguments)
-        except SampleError as error:
-            self._failures.append(str(error))
+        with self._job.gateway.scope():
+            try:
+                action(*arguments)
+            except SampleError as error:
+                self._failures.append(str(error))
 
-    def _repeat(self, shares: Sequence[float], repetition: int) -> None:
+    def _repeat(self, movers: Sql, shares: Sequence[float], repetition: int) -> None:
         """Larger shares add movers to smaller ones, so the smallest's firms stay connected."""
-        job, gateway, movers = self._job, self._job.gateway, self._records.counts.movers
+        job, gateway, count = self._job, self._job.gateway, self._panel.counts.movers
         rng = np.random.default_rng([self._seed, repetition])
-        turns = {"mover_number": np.arange(movers), "turn": rng.permutation(movers) / movers}
-        gateway.load("mover_turns", turns)
-        gateway.table("turns", "studies/thinning.turns")
+        drawn = gateway.load(mover_number=np.arange(count), turn=rng.permutation(count) / count)
+        turns = gateway.table("studies/thinning.turns", all_movers=movers, mover_turns=drawn)
+        kept = [render("studies/thinning.is_kept", turns=turns, share=share) for share in shares]
+        with gateway.scope() as lasting:
+            thinnest = choose_set(job, subsample(job, self._panel, kept[0]), self._sample)
+            lasting.append(firms := gateway.table("studies/thinning.fixed_firms", thinnest))
+        at_firms = render("studies/thinning.at_fixed_firms", fixed_firms=firms)
+        for share, is_kept in zip(shares, kept, strict=True):
+            condition = joined([is_kept, at_firms], " AND ")
+            self._attempt(self._fit, share, condition, int(rng.integers(2**63)))
 
-        thinnest = self._records.narrowed(gateway.sql("studies/thinning.is_kept", share=shares[0]))
-        select_sample(job, thinnest, fetch_network(job, thinnest), self._sample)
-        gateway.table("fixed_firms", "studies/thinning.fixed_firms")
-        for share in shares:
-            self._attempt(self._fit, share, int(rng.integers(2**63)))
-
-    def _fit(self, share: float, seed: int) -> None:
-        job, gateway = self._job, self._job.gateway
-        tests = [
-            gateway.sql(f"studies/thinning.{t}", share=share) for t in ("is_kept", "at_fixed_firms")
-        ]
-        records = self._records.narrowed(joined(tests, " AND "))
-        movers, _ = narrow_to_sample(job, records, self._sample)
-        counts = records.counts
+    def _fit(self, share: float, condition: Sql, seed: int) -> None:
+        job = self._job
+        sample = choose_with_moves(job, subsample(job, self._panel, condition), self._sample)
+        movers, counts = sample.units, sample.counts
 
         def keep(rows: Sequence[Row]) -> None:
             sizes = (len(movers.firm) / counts.firms, counts.firms, counts.workers)
@@ -114,16 +112,15 @@ class Experiment:
                     )
 
         conventions = Conventions(leave_out=self._sample == "leave_out")
-        stayers = fetch_stayers(job, conventions)
+        stayers = fetch_stayers(job, sample, conventions)
         leverages = "exact" if counts.firms <= 2 * _DRAWS else "approximate"
         accuracy = Accuracy(leverages, None if leverages == "exact" else _DRAWS, seed)
         solver = firm_solver(movers, counts.firms)
         fit = fit_within_memory(job, movers, stayers, solver, conventions, accuracy)
-        keep(decompose(fit.effects, fit.methods, movers, stayers, records))
+        keep(decompose(fit.effects, fit.methods, sample, stayers))
 
-        classes = assign_classes(job, counts.firms, self._classes, self._starts, seed)
+        classes = assign_classes(job, sample, self._classes, self._starts, seed)
         self.converged &= classes.converged
-        classes.load(job)
-        grouped = fit_grouped(job, records, movers, classes)
-        self._attempt(lambda: keep(fit_cre(job, records, classes, by_event=False).rows()))
+        grouped = fit_grouped(job, sample, classes)
+        self._attempt(lambda: keep(fit_cre(job, sample, classes, by_event=False).rows()))
         keep(grouped.rows)

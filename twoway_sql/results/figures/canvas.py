@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 
 from ...engines.gateway import Gateway
 from ...errors import TwowayError, suggest
-from ...sql import Sql
+from ...sql import Sql, render
+from ..display import drawings
 from ..store import Stored
-from .drawing import Drawing, Panel, drawings, plain
+from .drawing import Drawing, Panel, plain
 
 # The text width of a journal's page, in inches.
 WIDTH = 6.3
@@ -104,7 +105,7 @@ def _subsamples(gateway: Gateway, stored: Stored) -> list[str]:
 def _draw(gateway: Gateway, stored: Stored, drawing: Drawing, labels: list[str]) -> Picture:
     def panel(label: str) -> Panel:
         tables = {
-            name: Sql(f"({gateway.sql('figures/panels.one', table=table, label=label)})")
+            name: Sql(f"({render('figures/panels.one', table=table, label=label)})")
             for name, table in stored.tables.items()
         }
         return Panel(gateway, tables, small=len(labels) > 1)

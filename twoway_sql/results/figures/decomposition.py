@@ -3,11 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
-from ..markup import COMPONENTS, METHODS
-from .drawing import COLOURS, MARKERS, Panel, as_percent, figure, plain
+from ..markup import COMPONENTS, METHOD_COLOURS, METHODS
+from .drawing import COLOURS, MARKERS, Figures, Panel, as_percent, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+SHARES = Figures()
 
 MOST_LINES = 40
 _MOST_LABELS = 18
@@ -28,39 +30,19 @@ _PARTS = {
     "var_other": "All else",
 }
 _COMPARED = ("var_worker", "var_firm", "cov_worker_firm")
-# Fixed, so that a method has one colour in every figure. The preferred one gets the strongest.
-METHOD_COLOURS = {
-    "plug_in": "#B0B0B0",
-    "homoskedastic": COLOURS[1],
-    "leave_out": COLOURS[0],
-    "cre": COLOURS[2],
-    "cre_posterior": COLOURS[4],
-    "grouped_akm": COLOURS[3],
-}
 
 
-@figure(
-    "headline",
-    "What firms and sorting explain, by method. Sorting is twice the covariance of worker and firm "
-    "effects.",
-    tables=["decomposition"],
-    functions=["compare"],
-)
-def _headline(axes: "Axes", panel: Panel) -> None:
-    _bars(axes, panel, lambda component: component in ("var_firm", "cov_worker_firm"))
-
-
-@figure(
+@SHARES.add(
     "decomposition",
     "The variance decomposition by method. Sorting is twice the covariance of worker and firm "
     "effects.",
     tables=["decomposition"],
 )
 def _decomposition(axes: "Axes", panel: Panel) -> None:
-    _bars(axes, panel, lambda component: component != "var_outcome")
+    share_bars(axes, panel, lambda component: component != "var_outcome")
 
 
-def _bars(axes: "Axes", panel: Panel, is_shown: Callable[[str], bool]) -> None:
+def share_bars(axes: "Axes", panel: Panel, is_shown: Callable[[str], bool]) -> None:
     shares = {
         (row["method"], row["component"]): row["share"]
         for row in panel.rows("decomposition")
@@ -94,7 +76,7 @@ def _bars(axes: "Axes", panel: Panel, is_shown: Callable[[str], bool]) -> None:
     as_percent(axes.yaxis)
 
 
-@figure(
+@SHARES.add(
     "subsamples",
     "Variance shares in each subsample, by the last method that all of them have.",
     tables=["decomposition", "subsamples"],

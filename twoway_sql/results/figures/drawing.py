@@ -1,4 +1,4 @@
-"""Which figures there are, which fits they apply to, and how they get their numbers."""
+"""How a figure is declared, and how it gets its numbers."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from ...engines.gateway import Gateway
 from ...sql import Sql
-from ..store import Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,44 +48,28 @@ class Drawing:
     name: str
     caption: str
     tables: Sequence[str]
-    functions: Sequence[str]
     across_subsamples: bool
     draw: Draw
 
 
-_DRAWINGS: list[Drawing] = []
+class Figures(list[Drawing]):
+    """Drawings in order, for a function's `Display`."""
 
+    def add(
+        self, name: str, caption: str, *, tables: Sequence[str], across_subsamples: bool = False
+    ) -> Callable[[Draw], Draw]:
+        """Give `fit.plot()` and the report a figure, for each fit that has all of `tables`.
 
-def figure(
-    name: str,
-    caption: str,
-    *,
-    tables: Sequence[str],
-    functions: Sequence[str] = (),
-    across_subsamples: bool = False,
-) -> Callable[[Draw], Draw]:
-    """Give `fit.plot()` and the report a figure, for each fit that has all of `tables`.
+        The function draws one sample on one axes, and is called once for each subsample unless
+        `across_subsamples` is set. Whatever it labels goes into the legend. It passes users' text
+        through `plain`.
+        """
 
-    The function draws one sample on one axes, and is called once for each subsample unless
-    `across_subsamples` is set. Whatever it labels goes into the legend. It passes users' text
-    through `plain`. `functions` limits it to fits of those functions.
-    """
+        def register(draw: Draw) -> Draw:
+            self.append(Drawing(name, caption, tables, across_subsamples, draw))
+            return draw
 
-    def register(draw: Draw) -> Draw:
-        _DRAWINGS.append(Drawing(name, caption, tables, functions, across_subsamples, draw))
-        return draw
-
-    return register
-
-
-def drawings(stored: Stored) -> dict[str, Drawing]:
-    """The figures of a fit, by name."""
-    return {
-        drawing.name: drawing
-        for drawing in _DRAWINGS
-        if set(drawing.tables) <= set(stored.tables)
-        and (not drawing.functions or stored.record["function"] in drawing.functions)
-    }
+        return register
 
 
 def plain(text: str, most: int = 40) -> str:

@@ -1,0 +1,109 @@
+"""How a fit of `akm` is shown."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...results.display import Display, Layouts, Tables, in_turn
+from ...results.figures.decomposition import SHARES
+from ...results.figures.drawing import COLOURS
+from ...results.markup import METHOD_COLOURS, METHODS
+from ...results.summary import Rows, fixed, intervals, labelled, listed, number, scalars, wrap
+from .figures import FIGURES
+
+METHODS.update(plug_in="Plug-in", homoskedastic="Homoskedastic", leave_out="Leave-out")
+# The preferred method gets the strongest colour.
+METHOD_COLOURS.update(plug_in="#B0B0B0", homoskedastic=COLOURS[1], leave_out=COLOURS[0])
+
+_COVERAGE = ("share_kept", "var_firm_all_low", "var_firm_all_high")
+
+
+def with_coverage(rows: Rows) -> str:
+    share, low, high = map({row["parameter"]: row["estimate"] for row in rows}.get, _COVERAGE)
+    text = scalars([row for row in rows if row["parameter"] not in _COVERAGE])
+    if share is None:
+        return text
+    sentence = f"The estimation sample keeps {share:.1%} of the usable records."
+    if low and high and share < 1:
+        sentence += (
+            f" Over all of them var_firm could be {fixed(low)} to {fixed(high)}, if the excluded "
+            "firms' variance is within half of the others' and their mean within one standard "
+            "deviation."
+        )
+    return f"{wrap(sentence)}\n{text}"
+
+
+def _by_subsample(tables: Mapping[str, Rows]) -> str:
+    """A line for each subsample and method, and then what each subsample's sample covers."""
+    lines: dict[Any, dict[str, Any]] = {}
+    for row in tables["decomposition"]:
+        first = {name: row[name] for name in ("subsample", "method")}
+        line = lines.setdefault((row["subsample"], row["method"]), first)
+        if row["component"] in ("var_outcome", "var_worker", "var_firm", "cov_worker_firm"):
+            line[row["component"]] = fixed(row["estimate"])
+    covers = {
+        row["subsample"]: {"subsample": row["subsample"], "rows": row["rows"]}
+        | dict.fromkeys(_COVERAGE)
+        for row in tables.get("sample", [])
+    }
+    for row in tables.get("parameters", []):
+        if row["parameter"] in _COVERAGE and row["subsample"] in covers:
+            covers[row["subsample"]][row["parameter"]] = row["estimate"]
+    parts = [listed(list(lines.values()), labels=2, most=150)]
+    parts += [listed(list(covers.values()), most=50)] if covers else []
+    return "\n\n".join(parts)
+
+
+def _mobility(tables: Mapping[str, Rows]) -> str:
+    """One sentence on how much limited mobility matters, in the subsample where it does most."""
+    medians = {
+        row.get("subsample"): row["value"]
+        for row in tables["network"]
+        if row["statistic"] == "movers_per_firm_median"
+    }
+    found: dict[Any, dict[str, float]] = {}
+    for row in tables.get("decomposition", []):
+        if row["component"] == "var_firm" and row.get("subsample") in medians:
+            found.setdefault(row.get("subsample"), {})[row["method"]] = row["estimate"]
+    noise = {}
+    for subsample, by_method in found.items():
+        corrected = by_method.get("leave_out", by_method.get("homoskedastic"))
+        if corrected is not None and by_method.get("plug_in", 0) > 0:
+            noise[subsample] = 1 - corrected / by_method["plug_in"]
+    if not medians:
+        return ""
+    subsample = max(medians, key=lambda key: noise.get(key, -float("inf")))
+    movers = f"the median firm has {number(medians[subsample])} mover"
+    movers += "s" * (medians[subsample] != 1)
+    if subsample not in noise:
+        return wrap(f"How much limited mobility matters cannot be measured here: {movers}.")
+    share = noise[subsample]
+    verdict = "little" if share < 0.05 else "somewhat" if share < 0.2 else "a great deal"
+    where = "here" if subsample is None else f"in {subsample}, where it matters most"
+    part = "all" if share >= 1 else "under 1%" if share < 0.01 else f"{share:.0%}"
+    return wrap(
+        f"Limited mobility matters {verdict} {where}: {movers}, and estimation noise makes up "
+        f"{part} of the plug-in var_firm."
+    )
+
+
+def _arrange(tables: Tables, layouts: Layouts) -> list[str]:
+    parts = []
+    if "subsample" in next(iter(tables.get("decomposition", [])), ()):
+        parts.append(_by_subsample(tables))
+        layouts = {name: layouts[name] for name in ("intervals", "projections", "tests")}
+    parts += in_turn(tables, layouts)
+    return [*parts, _mobility(tables) if tables.get("network") else ""]
+
+
+DISPLAY = Display(
+    sections={
+        "intervals": intervals,
+        "coefficients": listed,
+        "projections": lambda rows: labelled(rows, "kind", "term"),
+        "tests": lambda rows: labelled(rows, "test"),
+        "parameters": with_coverage,
+        "network": lambda rows: "",
+    },
+    figures=[*SHARES, *FIGURES],
+    arrange=_arrange,
+)

@@ -1,0 +1,18 @@
+"""How a fit of `lpr` is shown."""
+
+from ...results.display import Display
+from ...results.figures.decomposition import SHARES
+from ...results.markup import METHODS
+from ...results.summary import labelled, listed
+from .figures import FIGURES
+
+METHODS.update(lpr="LPR")
+
+DISPLAY = Display(
+    sections={
+        "models": lambda rows: listed(rows, labels=0) if len(rows) > 1 else "",
+        "sorting": lambda rows: labelled(rows, "allocation"),
+        "counterfactuals": lambda rows: labelled(rows, "counterfactual"),
+    },
+    figures=[*SHARES, *FIGURES],
+)

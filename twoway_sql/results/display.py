@@ -1,0 +1,54 @@
+"""How the fits of a function are shown. Everything is made from the stored tables alone."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from .figures.decomposition import SHARES
+from .figures.drawing import Drawing
+from .markup import Grid, decomposition_grid
+from .store import Stored
+from .summary import Rows, by_method, listed, scalars
+
+Tables = Mapping[str, Rows]
+Layouts = Mapping[str, Callable[[Rows], str]]
+
+_FIRST: Layouts = {"sample": lambda rows: listed(rows, labels=2), "decomposition": by_method}
+_LAST: Layouts = {"coefficients": listed, "parameters": scalars}
+
+
+def in_turn(tables: Tables, layouts: Layouts) -> list[str]:
+    return [layout(tables[name]) for name, layout in layouts.items() if tables.get(name)]
+
+
+@dataclass(frozen=True)
+class Display:
+    """What a function adds to the summary and the figures that every decomposition gets.
+
+    sections: a layout for each of its small tables, which then also appear in reports.
+    arrange: makes the summary's paragraphs of the small tables and their layouts.
+    grid: its decomposition, as a table for export.
+    """
+
+    sections: Layouts = field(default_factory=dict)
+    figures: Sequence[Drawing] = tuple(SHARES)
+    arrange: Callable[[Tables, Layouts], list[str]] = in_turn
+    grid: Callable[[Rows], Grid] = decomposition_grid
+
+    @property
+    def layouts(self) -> Layouts:
+        rest = {name: layout for name, layout in _LAST.items() if name not in self.sections}
+        return {**_FIRST, **self.sections, **rest}
+
+
+# By function. `declare` enters them.
+DISPLAYS: dict[str, Display] = {}
+
+
+def display_of(stored: Stored) -> Display:
+    return DISPLAYS.get(stored.record["function"]) or Display()
+
+
+def drawings(stored: Stored) -> dict[str, Drawing]:
+    """The figures for which a fit has the tables, by name."""
+    figures = display_of(stored).figures
+    return {each.name: each for each in figures if set(each.tables) <= set(stored.tables)}
