@@ -114,7 +114,7 @@ def time_iteration(workers: int) -> list[float]:
     with running("lpr", ConnectionBackend(tw.connect()), lambda: None) as job:
         source = open_source(job, panel_path(workers))
         names = {name: name for name in ("worker", "firm", "period", "outcome")}
-        stints = Stints(job, source, read_career_fields(job, source, names, {}), "week")
+        stints = Stints(job, source, read_career_fields(job, source, names), "week")
         careers, shape = reduce_to_careers(job, stints).careers, Shape(1, 1, TYPES, CLASSES, True)
         classification = Classification(careers)
         search = Search(careers, classification, shape, job.threads)

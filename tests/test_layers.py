@@ -27,7 +27,7 @@ def python(package, *arguments):
 
 
 def lint(package):
-    return python(package, "-c", LINT, "--config", ROOT / "pyproject.toml", "--no-cache")
+    return python(package, "-c", LINT, ROOT / "pyproject.toml", "--no-cache")
 
 
 def append(path, text):
@@ -58,7 +58,7 @@ def test_a_wrong_import_is_found_even_inside_a_function(package, file, line, con
 
 TOY = {
     "udfs/toy/__init__.py": "def spread(pay):\n    return float(pay.var())\n",
-    "sql/toy/pay.sql": "-- name: by_firm\nSELECT avg(outcome) AS pay FROM {{records}} GROUP BY firm;",
+    "sql/toy/pay.sql": "-- name: by_firm\nSELECT avg(outcome) pay FROM {{records}} GROUP BY firm;",
     "models/toy/__init__.py": '''
 from ...declare import declare
 from ...declare.options import Connection, Data, Firm, Name, Outcome, Period, Worker

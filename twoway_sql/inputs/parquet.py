@@ -18,7 +18,7 @@ Schema = dict[str, str]
 
 
 def read_parquet(job: Job, files: list[File]) -> FileRelation:
-    gateway, notes = job.gateway, FileNotes()
+    notes = FileNotes()
     alike: dict[tuple[tuple[str, str], ...], list[File]] = defaultdict(list)
     for file in files:
         alike[tuple(_schema(job, file).items())].append(file)

@@ -127,7 +127,7 @@ def _section(gateway: Gateway, snapshot: Snapshot, position: int) -> str:
     for name in list(grids)[:1]:
         parts.append(_table(grids.pop(name), _title(name)))
     figures = [
-        _figure(plot(gateway, stored, name, None), drawing.caption)
+        _figure(plot(gateway, stored, {name: drawing}, name, None), drawing.caption)
         for name, drawing in drawings(stored).items()
     ]
     parts.append(f'<div class="figures">{"".join(figures)}</div>')

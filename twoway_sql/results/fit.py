@@ -10,6 +10,7 @@ from ..engines.gateway import Gateway
 from ..errors import TwowayError, suggest
 from ..sql import select_all
 from . import markup
+from .display import drawings
 from .snapshot import Snapshot, main_grid, notebook
 from .store import Store
 from .tables import values_query
@@ -82,7 +83,7 @@ class Fit:
             raise self._gone("figures")
         from .figures.canvas import plot
 
-        return plot(self._gateway, self._stored, figure, subsample)
+        return plot(self._gateway, self._stored, drawings(self._stored), figure, subsample)
 
     def _gone(self, part: str) -> TwowayError:
         return TwowayError(

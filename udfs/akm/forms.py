@@ -12,7 +12,7 @@ import numpy as np
 from ..draws import stream_key
 from ..jit import Floats, Integers, helper, kernel
 from ..lanes import LANES, Lanes, lane, load, look_ahead, new_block, store, zeros
-from .design import Units
+from ..panel.design import Units
 from .model import Model
 from .passes import SIGNS
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..draws import normals, random_bits
 from ..jit import Floats, Integers, helper, kernel
 from ..lanes import LANES, Lanes, load, look_ahead, store, total, zeros
-from .design import Units
+from ..panel.design import Units
 
 Key = np.uint64
 Task = tuple[int, int]

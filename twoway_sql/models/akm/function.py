@@ -5,22 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Annotated, Literal
 
-from ...declare import declare
-from ...declare.options import (
-    Connection,
-    Controls,
-    Data,
-    Firm,
-    FixedEffects,
-    Help,
-    Name,
-    Outcome,
-    Period,
-    Sample,
-    Seed,
-    Weighting,
-    Worker,
-)
+from ...declare import declare, options
+from ...declare.options import Help
 from ...errors import TwowayError
 from ...inputs.columns import Columns
 from ...inputs.sources import open_source
@@ -68,18 +54,18 @@ def _of_each_sample(*tables: Table) -> list[Table]:
 )
 def akm(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
-    firm: Firm = "firm",
-    period: Period = "period",
-    outcome: Outcome = "outcome",
-    controls: Controls = (),
-    fixed_effects: FixedEffects = (),
+    worker: options.Worker = "worker",
+    firm: options.Firm = "firm",
+    period: options.Period = "period",
+    outcome: options.Outcome = "outcome",
+    controls: options.Controls = (),
+    fixed_effects: options.FixedEffects = (),
     weights: Annotated[
         str | None, Help("A column or expression, such as hours, that weights fit and moments.")
     ] = None,
-    sample: Sample = "leave_out",
+    sample: options.Sample = "leave_out",
     moves_across_gaps: Annotated[
         bool,
         Help(
@@ -91,7 +77,7 @@ def akm(
         Literal["match", "spell", "observation"],
         Help("What is left out at a time. Errors may be correlated within a unit, not across."),
     ] = "match",
-    weighting: Weighting = "person_year",
+    weighting: options.Weighting = "person_year",
     stayers: Annotated[
         Literal["within_match", "firm_mean"],
         Help(
@@ -136,9 +122,9 @@ def akm(
         Literal["worker", "firm", "match"],
         Help("What the standard errors of the coefficients of controls are clustered by."),
     ] = "worker",
-    seed: Seed = 0,
-    name: Name = "akm",
-    con: Connection = None,
+    seed: options.Seed = 0,
+    name: options.Name = "akm",
+    con: options.Connection = None,
 ) -> Result:
     """Estimate worker and firm effects, and split the variance of the outcome between them.
 

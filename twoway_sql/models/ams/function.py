@@ -3,22 +3,8 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from ...declare import declare
-from ...declare.options import (
-    CLASSES,
-    MAX_TYPES,
-    TYPES,
-    Connection,
-    Data,
-    Firm,
-    Help,
-    Name,
-    Outcome,
-    Period,
-    Seed,
-    Types,
-    Worker,
-)
+from ...declare import declare, options
+from ...declare.options import CLASSES, MAX_TYPES, TYPES, Help
 from ...errors import TwowayError
 from ...inputs.sources import open_source
 from ...jobs.job import Job
@@ -35,19 +21,19 @@ _STORED, _FEWEST_STORED = 200, 4
 @declare(*TABLES, display=DISPLAY)
 def ams(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
-    firm: Firm = "firm",
-    period: Period = "period",
-    outcome: Outcome = "outcome",
+    worker: options.Worker = "worker",
+    firm: options.Firm = "firm",
+    period: options.Period = "period",
+    outcome: options.Outcome = "outcome",
     controls: Annotated[
         Sequence[str], Help("Numeric columns or expressions, fitted jointly with the effects.")
     ] = (),
     fixed_effects: Annotated[
         Sequence[str], Help("Categorical columns or expressions, such as the year.")
     ] = (),
-    types: Types = TYPES,
+    types: options.Types = TYPES,
     classes: Annotated[
         int | str,
         Help(
@@ -86,9 +72,9 @@ def ams(
         int | None,
         Help("Store one draw in this many. By default about 200 of each chain.", minimum=1),
     ] = None,
-    seed: Seed = 0,
-    name: Name = "ams",
-    con: Connection = None,
+    seed: options.Seed = 0,
+    name: options.Name = "ams",
+    con: options.Connection = None,
 ) -> Result:
     """Estimate worker, firm and match effects when mobility depends on them, by Gibbs sampling.
 

@@ -3,23 +3,8 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from ...declare import declare
-from ...declare.options import (
-    CLASSES,
-    STARTS,
-    TYPES,
-    Connection,
-    Data,
-    Firm,
-    Help,
-    Name,
-    Outcome,
-    Period,
-    Seed,
-    Starts,
-    Types,
-    Worker,
-)
+from ...declare import declare, options
+from ...declare.options import CLASSES, STARTS, TYPES, Help
 from ...jobs.job import Job
 from ...results.tables import Result
 from .options import (
@@ -49,19 +34,19 @@ from .tables import CLASS_SHIFTS, DESTINATIONS, MIXTURE_TABLES, MOVE_RATES, STAT
 @declare(*MIXTURE_TABLES, CLASS_SHIFTS, MOVE_RATES, DESTINATIONS, STATE_DEPENDENCE, display=DISPLAY)
 def blm_dynamic(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
-    firm: Firm = "firm",
-    period: Period = "period",
-    outcome: Outcome = "outcome",
+    worker: options.Worker = "worker",
+    firm: options.Firm = "firm",
+    period: options.Period = "period",
+    outcome: options.Outcome = "outcome",
     classes: StayerClasses = CLASSES,
-    types: Types = TYPES,
+    types: options.Types = TYPES,
     periods: Annotated[
         Sequence[int | str],
         Help("The list of four periods. By default the first two and the last two."),
     ] = (),
-    starts: Starts = EM_STARTS,
+    starts: options.Starts = EM_STARTS,
     means: Annotated[
         Literal["free", "parallel"],
         Help(
@@ -80,9 +65,9 @@ def blm_dynamic(
     variance_floor: VarianceFloor = VARIANCE_FLOOR,
     tolerance: Tolerance = TOLERANCE,
     max_iterations: MaxIterations = MAX_ITERATIONS,
-    seed: Seed = 0,
-    name: Name = "blm_dynamic",
-    con: Connection = None,
+    seed: options.Seed = 0,
+    name: options.Name = "blm_dynamic",
+    con: options.Connection = None,
 ) -> Result:
     """Estimate worker types and firm classes with persistent pay and endogenous moves.
 

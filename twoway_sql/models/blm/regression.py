@@ -3,21 +3,8 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from ...declare import declare
-from ...declare.options import (
-    CLASSES,
-    STARTS,
-    Connection,
-    Data,
-    Firm,
-    Help,
-    Name,
-    Outcome,
-    Period,
-    Seed,
-    Starts,
-    Worker,
-)
+from ...declare import declare, options
+from ...declare.options import CLASSES, STARTS, Help
 from ...errors import TwowayError
 from ...jobs.job import Job
 from ...results.tables import DECOMPOSITION, FIRM_CLASSES, PARAMETERS, SAMPLE, Result
@@ -41,12 +28,12 @@ from .tables import CLASS_LINES, CLASS_SHIFTS, INTERVALS, WORKER_MOMENTS
 )  # fmt: skip
 def blm_regression(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
-    firm: Firm = "firm",
-    period: Period = "period",
-    outcome: Outcome = "outcome",
+    worker: options.Worker = "worker",
+    firm: options.Firm = "firm",
+    period: options.Period = "period",
+    outcome: options.Outcome = "outcome",
     model: Annotated[
         Literal["interactive", "linear"], Help("Whether slopes differ by class, or are all 1.")
     ] = "interactive",
@@ -63,10 +50,10 @@ def blm_regression(
     rho_3_2_stayers: Rho32Stayers = None,
     rho_4_3: Rho43 = None,
     bootstrap: Bootstrap = 0,
-    starts: Starts = STARTS,
-    seed: Seed = 0,
-    name: Name = "blm_regression",
-    con: Connection = None,
+    starts: options.Starts = STARTS,
+    seed: options.Seed = 0,
+    name: options.Name = "blm_regression",
+    con: options.Connection = None,
 ) -> Result:
     """Estimate pay as intercept(class) + slope(class) × worker effect, from group moments.
 

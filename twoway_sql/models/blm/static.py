@@ -3,23 +3,8 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from ...declare import declare
-from ...declare.options import (
-    CLASSES,
-    STARTS,
-    TYPES,
-    Connection,
-    Data,
-    Firm,
-    Help,
-    Name,
-    Outcome,
-    Period,
-    Seed,
-    Starts,
-    Types,
-    Worker,
-)
+from ...declare import declare, options
+from ...declare.options import CLASSES, STARTS, TYPES, Help
 from ...jobs.job import Job
 from ...results.tables import Result
 from .options import (
@@ -47,18 +32,18 @@ from .tables import (
 @declare(*MIXTURE_TABLES, WORKER_TRAIT_SHARES, display=DISPLAY)
 def blm(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
-    firm: Firm = "firm",
-    period: Period = "period",
-    outcome: Outcome = "outcome",
+    worker: options.Worker = "worker",
+    firm: options.Firm = "firm",
+    period: options.Period = "period",
+    outcome: options.Outcome = "outcome",
     classes: StayerClasses = CLASSES,
-    types: Types = TYPES,
+    types: options.Types = TYPES,
     periods: Annotated[
         Sequence[int | str], Help("The list of two periods. By default the first and the last.")
     ] = (),
-    starts: Starts = EM_STARTS,
+    starts: options.Starts = EM_STARTS,
     means: Annotated[
         Literal["free", "parallel", "equal"],
         Help(
@@ -90,9 +75,9 @@ def blm(
     variance_floor: VarianceFloor = VARIANCE_FLOOR,
     tolerance: Tolerance = TOLERANCE,
     max_iterations: MaxIterations = MAX_ITERATIONS,
-    seed: Seed = 0,
-    name: Name = "blm",
-    con: Connection = None,
+    seed: options.Seed = 0,
+    name: options.Name = "blm",
+    con: options.Connection = None,
 ) -> Result:
     """Estimate the distribution of pay for each worker type in each firm class.
 

@@ -3,24 +3,8 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from ...declare import declare
-from ...declare.options import (
-    CLASSES,
-    MAX_CLASSES,
-    POINTS,
-    STARTS,
-    Connection,
-    Data,
-    Firm,
-    Help,
-    Name,
-    Outcome,
-    Period,
-    Periods,
-    Seed,
-    Starts,
-    Worker,
-)
+from ...declare import declare, options
+from ...declare.options import CLASSES, MAX_CLASSES, POINTS, STARTS, Help
 from ...errors import TwowayError
 from ...inputs.columns import Columns
 from ...inputs.sources import open_source
@@ -45,12 +29,12 @@ from .tables import CLASS_DESCRIPTION, CLASS_MOVES, OBJECTIVES
 )
 def classify(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
-    firm: Firm = "firm",
-    period: Period = "period",
-    outcome: Outcome = "outcome",
+    worker: options.Worker = "worker",
+    firm: options.Firm = "firm",
+    period: options.Period = "period",
+    outcome: options.Outcome = "outcome",
     classes: Annotated[
         Sequence[int],
         Help(
@@ -59,7 +43,7 @@ def classify(
             maximum=MAX_CLASSES,
         ),
     ] = (CLASSES,),
-    periods: Periods = (),
+    periods: options.Periods = (),
     moments: Annotated[
         Literal["cdf", "mean"], Help("What describes a firm's outcomes: their cdf or their mean.")
     ] = "cdf",
@@ -75,10 +59,10 @@ def classify(
     given: Annotated[
         str | None, Help("A column or expression, such as the industry, to use instead of k-means.")
     ] = None,
-    starts: Starts = STARTS,
-    seed: Seed = 0,
-    name: Name = "classify",
-    con: Connection = None,
+    starts: options.Starts = STARTS,
+    seed: options.Seed = 0,
+    name: options.Name = "classify",
+    con: options.Connection = None,
 ) -> Result:
     """Group firms into classes with similar distributions of the outcome.
 

@@ -2,24 +2,8 @@
 
 from typing import Annotated, Literal
 
-from ...declare import declare
-from ...declare.options import (
-    CLASSES,
-    STARTS,
-    AnySample,
-    Classes,
-    Connection,
-    Data,
-    Firm,
-    Help,
-    Name,
-    Outcome,
-    Period,
-    Seed,
-    Starts,
-    Weighting,
-    Worker,
-)
+from ...declare import declare, options
+from ...declare.options import CLASSES, STARTS, Help
 from ...inputs.sources import open_source
 from ...jobs.job import Job
 from ...panel.periods import with_calendar
@@ -54,15 +38,15 @@ _CLASS_EFFECTS = CLASS_EFFECTS.plus(
 )
 def cre(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
-    firm: Firm = "firm",
-    period: Period = "period",
-    outcome: Outcome = "outcome",
-    classes: Classes = CLASSES,
-    sample: AnySample = "leave_out",
-    weighting: Weighting = "person_year",
+    worker: options.Worker = "worker",
+    firm: options.Firm = "firm",
+    period: options.Period = "period",
+    outcome: options.Outcome = "outcome",
+    classes: options.Classes = CLASSES,
+    sample: options.AnySample = "leave_out",
+    weighting: options.Weighting = "person_year",
     pair_weights: Annotated[
         Literal["moves", "equal"],
         Help(
@@ -73,10 +57,10 @@ def cre(
     posterior: Annotated[
         bool, Help("Whether to add the method cre_posterior, and posterior firm effects.")
     ] = False,
-    starts: Starts = STARTS,
-    seed: Seed = 0,
-    name: Name = "cre",
-    con: Connection = None,
+    starts: options.Starts = STARTS,
+    seed: options.Seed = 0,
+    name: options.Name = "cre",
+    con: options.Connection = None,
 ) -> Result:
     """Estimate the variance of firm effects and sorting by correlated random effects.
 

@@ -2,23 +2,8 @@
 
 from typing import Annotated
 
-from ...declare import declare
-from ...declare.options import (
-    CLASSES,
-    STARTS,
-    AnySample,
-    Classes,
-    Connection,
-    Data,
-    Firm,
-    Help,
-    Name,
-    Outcome,
-    Period,
-    Seed,
-    Starts,
-    Worker,
-)
+from ...declare import declare, options
+from ...declare.options import CLASSES, STARTS, Help
 from ...inputs.sources import open_source
 from ...jobs.job import Job
 from ...panel.records import read_panel
@@ -49,22 +34,22 @@ from .tables import CLASS_EFFECTS, PARTS
 )
 def grouped_akm(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
-    firm: Firm = "firm",
-    period: Period = "period",
-    outcome: Outcome = "outcome",
-    classes: Classes = CLASSES,
-    sample: AnySample = "leave_out",
+    worker: options.Worker = "worker",
+    firm: options.Firm = "firm",
+    period: options.Period = "period",
+    outcome: options.Outcome = "outcome",
+    classes: options.Classes = CLASSES,
+    sample: options.AnySample = "leave_out",
     own_class_movers: Annotated[
         int | None,
         Help("Firms with at least this many movers each get a class of their own.", minimum=1),
     ] = None,
-    starts: Starts = STARTS,
-    seed: Seed = 0,
-    name: Name = "grouped_akm",
-    con: Connection = None,
+    starts: options.Starts = STARTS,
+    seed: options.Seed = 0,
+    name: options.Name = "grouped_akm",
+    con: options.Connection = None,
 ) -> Result:
     """Estimate additive effects of workers and of firm classes, by least squares.
 

@@ -3,20 +3,8 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from ...declare import declare
-from ...declare.options import (
-    CLASSES,
-    MAX_CLASSES,
-    MAX_TYPES,
-    TYPES,
-    Connection,
-    Data,
-    Help,
-    Name,
-    Seed,
-    Starts,
-    Worker,
-)
+from ...declare import declare, options
+from ...declare.options import CLASSES, MAX_CLASSES, MAX_TYPES, TYPES, Help
 from ...errors import SampleError, TwowayError
 from ...inputs.sources import open_source
 from ...jobs.job import Job
@@ -35,9 +23,9 @@ from .summary import DISPLAY
 )  # fmt: skip
 def lpr(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
+    worker: options.Worker = "worker",
     firm: Annotated[
         str, Help("The column or SQL expression that identifies the firm. NULL is non-employment.")
     ] = "firm",
@@ -91,7 +79,7 @@ def lpr(
         Literal["parametric", "free"],
         Help("Job-to-job moves by offers and job values, or by unrestricted matrices."),
     ] = "parametric",
-    starts: Starts = 4,
+    starts: options.Starts = 4,
     tolerance: Annotated[
         float,
         Help(
@@ -101,9 +89,9 @@ def lpr(
     max_iterations: Annotated[
         int, Help("The EM steps after which a start is given up.", minimum=1)
     ] = 10_000,
-    seed: Seed = 0,
-    name: Name = "lpr",
-    con: Connection = None,
+    seed: options.Seed = 0,
+    name: options.Name = "lpr",
+    con: options.Connection = None,
 ) -> Result:
     """Estimate worker types and firm classes that govern wages and mobility together.
 

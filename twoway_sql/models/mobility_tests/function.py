@@ -3,19 +3,8 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from ...declare import declare
-from ...declare.options import (
-    Connection,
-    Data,
-    Firm,
-    Help,
-    Name,
-    Outcome,
-    Period,
-    Sample,
-    Seed,
-    Worker,
-)
+from ...declare import declare, options
+from ...declare.options import Help
 from ...errors import TwowayError
 from ...inputs.fits import open_fit
 from ...inputs.sources import open_source
@@ -36,19 +25,19 @@ _OF_RECORDS = {
 @declare(TESTS, MOVE_COUNTS, WORKFORCE_COUNTS, DRAWS, PARAMETERS, SAMPLE, display=DISPLAY)
 def mobility_tests(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
-    firm: Firm = "firm",
-    period: Period = "period",
-    outcome: Outcome = "outcome",
+    worker: options.Worker = "worker",
+    firm: options.Firm = "firm",
+    period: options.Period = "period",
+    outcome: options.Outcome = "outcome",
     controls: Annotated[
         Sequence[str], Help("Numeric columns or expressions, fitted jointly with the effects.")
     ] = (),
     fixed_effects: Annotated[
         Sequence[str], Help("Categorical columns or expressions. The period is always one.")
     ] = (),
-    sample: Sample = "leave_out",
+    sample: options.Sample = "leave_out",
     bins: Annotated[int, Help("The number of quantile groups.", minimum=2, maximum=20)] = 10,
     workforce_periods: Annotated[
         Sequence[int | str],
@@ -57,9 +46,9 @@ def mobility_tests(
     draws: Annotated[
         int, Help("The number of simulated outcomes behind p_value.", minimum=19, maximum=100_000)
     ] = 199,
-    seed: Seed = 0,
-    name: Name = "mobility_tests",
-    con: Connection = None,
+    seed: options.Seed = 0,
+    name: options.Name = "mobility_tests",
+    con: options.Connection = None,
 ) -> Result:
     """Test whether mobility is exogenous, as worker and firm effects assume.
 

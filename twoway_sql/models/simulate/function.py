@@ -5,18 +5,8 @@ from dataclasses import fields
 from importlib import import_module
 from typing import Annotated, Literal
 
-from ...declare import declare
-from ...declare.options import (
-    CLASSES,
-    MAX_CLASSES,
-    MAX_TYPES,
-    TYPES,
-    Connection,
-    Help,
-    Name,
-    Seed,
-    Types,
-)
+from ...declare import declare, options
+from ...declare.options import CLASSES, MAX_CLASSES, MAX_TYPES, TYPES, Help
 from ...errors import TwowayError
 from ...jobs.job import Job
 from ...results.markup import METHODS
@@ -106,7 +96,7 @@ def simulate(
         float,
         Help("For cre: the part of var_firm that is within classes.", minimum=0, maximum=1),
     ] = 0.3,
-    types: Types = TYPES,
+    types: options.Types = TYPES,
     complementarity: Annotated[
         float,
         Help(
@@ -151,9 +141,9 @@ def simulate(
     match_sd: Annotated[
         float, Help("For ams: the standard deviation of match effects.", minimum=0)
     ] = 0.15,
-    seed: Seed = 0,
-    name: Name = "simulate",
-    con: Connection = None,
+    seed: options.Seed = 0,
+    name: options.Name = "simulate",
+    con: options.Connection = None,
 ) -> Result:
     """Simulate a panel whose true worker and firm effects are known.
 

@@ -1,22 +1,7 @@
 """`compare`: the estimators of Bonhomme et al. (2022), side by side on one sample."""
 
-from ...declare import declare
-from ...declare.options import (
-    CLASSES,
-    STARTS,
-    Classes,
-    Connection,
-    Controls,
-    Data,
-    Firm,
-    FixedEffects,
-    Name,
-    Outcome,
-    Period,
-    Seed,
-    Starts,
-    Worker,
-)
+from ...declare import declare, options
+from ...declare.options import CLASSES, STARTS
 from ...inputs.sources import open_source
 from ...jobs.job import Job
 from ...panel.periods import with_calendar
@@ -28,19 +13,19 @@ from .summary import COMPARISON
 @declare(DECOMPOSITION, SAMPLE, FIRM_CLASSES, COEFFICIENTS, PARAMETERS, display=COMPARISON)
 def compare(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
-    firm: Firm = "firm",
-    period: Period = "period",
-    outcome: Outcome = "outcome",
-    controls: Controls = (),
-    fixed_effects: FixedEffects = (),
-    classes: Classes = CLASSES,
-    starts: Starts = STARTS,
-    seed: Seed = 0,
-    name: Name = "compare",
-    con: Connection = None,
+    worker: options.Worker = "worker",
+    firm: options.Firm = "firm",
+    period: options.Period = "period",
+    outcome: options.Outcome = "outcome",
+    controls: options.Controls = (),
+    fixed_effects: options.FixedEffects = (),
+    classes: options.Classes = CLASSES,
+    starts: options.Starts = STARTS,
+    seed: options.Seed = 0,
+    name: options.Name = "compare",
+    con: options.Connection = None,
 ) -> Result:
     """Split the variance of the outcome by five methods, on one leave-out sample.
 

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from ...declare import declare
-from ...declare.options import Connection, Data, Firm, Name, Outcome, Period, Worker
+from ...declare import declare, options
 from ...inputs.sources import open_source
 from ...jobs.job import Job
 from ...panel.records import Counts, read_panel
@@ -17,14 +16,14 @@ from .tables import DESCRIPTION
 @declare(DESCRIPTION, replace(SAMPLE, cells=None), display=DISPLAY)
 def describe(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
-    firm: Firm = "firm",
-    period: Period = "period",
-    outcome: Outcome = "outcome",
-    name: Name = "describe",
-    con: Connection = None,
+    worker: options.Worker = "worker",
+    firm: options.Firm = "firm",
+    period: options.Period = "period",
+    outcome: options.Outcome = "outcome",
+    name: options.Name = "describe",
+    con: options.Connection = None,
 ) -> Result:
     """Describe the records before estimation: how many there are, and how well firms connect.
 

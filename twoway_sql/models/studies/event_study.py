@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from ...declare import declare
-from ...declare.options import Bins, Connection, Data, Firm, Help, Name, Outcome, Period, Worker
+from ...declare import declare, options
+from ...declare.options import Help
 from ...errors import TwowayError
 from ...inputs.sources import open_source
 from ...jobs.job import Job
@@ -19,25 +19,25 @@ from .tables import EVENT_STUDY
 @declare(EVENT_STUDY, SAMPLE, PARAMETERS, display=DISPLAY)
 def event_study(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
-    firm: Firm = "firm",
-    period: Period = "period",
-    outcome: Outcome = "outcome",
+    worker: options.Worker = "worker",
+    firm: options.Firm = "firm",
+    period: options.Period = "period",
+    outcome: options.Outcome = "outcome",
     fit: Annotated[
         str | None,
         Help("A stored fit whose firm effects rank the firms. By default their stayers' pay does."),
     ] = None,
-    bins: Bins = 4,
+    bins: options.Bins = 4,
     before: Annotated[
         int, Help("The consecutive periods needed, and shown, at the old firm.", minimum=1)
     ] = 2,
     after: Annotated[
         int, Help("The consecutive periods needed, and shown, at the new firm.", minimum=1)
     ] = 2,
-    name: Name = "event_study",
-    con: Connection = None,
+    name: options.Name = "event_study",
+    con: options.Connection = None,
 ) -> Result:
     """Follow mean outcomes around a move, by the pay group of the origin and the destination.
 

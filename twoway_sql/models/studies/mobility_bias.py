@@ -3,23 +3,8 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from ...declare import declare
-from ...declare.options import (
-    CLASSES,
-    STARTS,
-    Classes,
-    Connection,
-    Data,
-    Firm,
-    Help,
-    Name,
-    Outcome,
-    Period,
-    Sample,
-    Seed,
-    Starts,
-    Worker,
-)
+from ...declare import declare, options
+from ...declare.options import CLASSES, STARTS, Help
 from ...errors import TwowayError
 from ...inputs.sources import open_source
 from ...jobs.job import Job
@@ -33,12 +18,12 @@ from .tables import MOBILITY_BIAS
 @declare(MOBILITY_BIAS, SAMPLE, display=DISPLAY)
 def mobility_bias(
     job: Job,
-    data: Data,
+    data: options.Data,
     *,
-    worker: Worker = "worker",
-    firm: Firm = "firm",
-    period: Period = "period",
-    outcome: Outcome = "outcome",
+    worker: options.Worker = "worker",
+    firm: options.Firm = "firm",
+    period: options.Period = "period",
+    outcome: options.Outcome = "outcome",
     min_movers: Annotated[int, Help("Only firms with this many movers are used.", minimum=1)] = 15,
     shares: Annotated[
         Sequence[float], Help("The shares of movers to keep.", minimum=0.001, maximum=1)
@@ -46,12 +31,12 @@ def mobility_bias(
     repetitions: Annotated[
         int, Help("How often the movers are drawn afresh.", minimum=1, maximum=1000)
     ] = 20,
-    classes: Classes = CLASSES,
-    sample: Sample = "leave_out",
-    starts: Starts = STARTS,
-    seed: Seed = 0,
-    name: Name = "mobility_bias",
-    con: Connection = None,
+    classes: options.Classes = CLASSES,
+    sample: options.Sample = "leave_out",
+    starts: options.Starts = STARTS,
+    seed: options.Seed = 0,
+    name: options.Name = "mobility_bias",
+    con: options.Connection = None,
 ) -> Result:
     """Show limited-mobility bias: remove movers at random, and estimate again with every method.
 

@@ -1,7 +1,7 @@
 """Makes matplotlib figures of drawings. pyplot is not used, and no setting outlasts a call."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from ...engines.gateway import Gateway
 from ...errors import TwowayError, suggest
 from ...sql import Sql, render
-from ..display import drawings
 from ..store import Stored
 from .drawing import Drawing, Panel, plain
 
@@ -78,10 +77,15 @@ def canvas(height: float = 3.4) -> Iterator[Picture]:
             picture.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 
 
-def plot(gateway: Gateway, stored: Stored, name: str | None, subsample: str | None) -> Any:
+def plot(
+    gateway: Gateway,
+    stored: Stored,
+    known: Mapping[str, Drawing],
+    name: str | None,
+    subsample: str | None,
+) -> Any:
     """One figure of a fit or, without a name, all of them by name."""
-    fit, known = stored.record["fit"], drawings(stored)
-    labels = _subsamples(gateway, stored)
+    fit, labels = stored.record["fit"], _subsamples(gateway, stored)
     if subsample is not None:
         if subsample not in labels:
             hint = suggest(str(subsample), labels, "subsamples")
