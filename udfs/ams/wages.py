@@ -6,7 +6,7 @@ import numpy as np
 
 from ..akm.effects import firm_sizes, fit_effects
 from ..jit import Floats, Integers, Threads, sums_by
-from ..panel.controls import Rows, fit_controls
+from ..panel.controls import Rows, regress_on_controls
 from ..panel.design import Movers, Stayers, firm_solver
 from .careers import FIRM, ROWS, WORKER, Careers
 
@@ -64,7 +64,7 @@ def fit_akm(careers: Careers, values: Floats, threads: Threads) -> Akm:
         worker: Integers = records[match, WORKER].astype(np.uint64)
         no_terms = np.empty((len(match), 0), np.int32)
         batch = Rows(worker, firm[match], np.ones(len(match)), no_terms, values)
-        coefficients, _ = fit_controls([batch], 0, controls, firms, solver, threads)
+        coefficients = regress_on_controls([batch], 0, controls, firms, solver, threads)[0]
     net = np.einsum("ij,j", values, np.append(-np.nan_to_num(coefficients), 1))
     centre = float(net.mean())
     net -= centre

@@ -53,18 +53,6 @@ class Regression(NamedTuple):
     of_firms: Floats
 
 
-def fit_controls(
-    batches: Iterable[Rows],
-    indicators: int,
-    controls: int,
-    firms: int,
-    solver: LaplacianSolver,
-    threads: Threads,
-) -> tuple[Floats, float]:
-    """The coefficients, NaN for a redundant term, and the mean of the outcome net of them."""
-    return regress_on_controls(batches, indicators, controls, firms, solver, threads)[:2]
-
-
 def regress_on_controls(
     batches: Iterable[Rows],
     indicators: int,
