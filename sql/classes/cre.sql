@@ -1,7 +1,11 @@
 -- The group moments of the random-effects model. `classes` gives each firm's `class_number`.
 
 -- name: classed_moves
-SELECT move.*, origin.class_number AS origin, destination.class_number AS destination
+-- In estimation a move or a stayer counts once, whatever its length: `n` is the mean of the user's
+-- weights over its rows. Event weights already add up to that.
+SELECT
+    move.*, origin.class_number AS origin, destination.class_number AS destination,
+    (from_weight + to_weight) / CASE WHEN {{by_event}} THEN 1 ELSE from_rows + to_rows END AS n
 FROM {{moves}} AS move
 JOIN {{classes}} AS origin ON origin.firm_number = from_firm
 JOIN {{classes}} AS destination ON destination.firm_number = to_firm;
@@ -10,43 +14,46 @@ JOIN {{classes}} AS destination ON destination.firm_number = to_firm;
 SELECT
     origin,
     destination,
-    CAST(count(*) AS DOUBLE) AS moves,
-    avg(from_outcome) AS before,
-    avg(to_outcome) AS after,
-    avg((to_outcome - from_outcome) * (to_outcome - from_outcome)) AS squared_change,
-    CAST(sum(CASE WHEN {{by_event}} THEN 0.5 ELSE from_rows END) AS DOUBLE) AS weight_before,
-    CAST(sum(CASE WHEN {{by_event}} THEN 0.5 ELSE to_rows END) AS DOUBLE) AS weight_after
+    sum(n) AS moves,
+    sum(n * from_outcome) / sum(n) AS before,
+    sum(n * to_outcome) / sum(n) AS after,
+    sum(n * (to_outcome - from_outcome) * (to_outcome - from_outcome)) / sum(n) AS squared_change,
+    sum(from_weight) AS weight_before,
+    sum(to_weight) AS weight_after
 FROM ({{> classes/cre.classed_moves}})
 GROUP BY ALL
 ORDER BY origin, destination;
 
 -- name: stayers
--- Each stayer counts once, with their mean outcome.
 SELECT
-    firm_number, count(*) AS workers, sum(total / rows) AS total, sum(rows) AS rows,
-    sum(total * total / rows / rows) AS squares
-FROM {{careers}} JOIN {{firms}} USING (firm)
+    firm_number, sum(n) AS workers, sum(n * total / weight) AS total, sum(weight) AS weight,
+    sum(n * total * total / weight / weight) AS squares
+FROM (SELECT *, weight / CASE WHEN {{by_event}} THEN 1 ELSE rows END AS n FROM {{careers}})
+JOIN {{firms}} USING (firm)
 WHERE NOT mover AND rows >= {{fewest_rows}}
 GROUP BY firm_number;
 
 -- name: stayer_sums
-SELECT
-    CAST(coalesce(sum(workers), 0) AS DOUBLE) AS workers,
-    coalesce(sum(total), 0) AS total,
-    CAST(coalesce(sum(rows), 0) AS DOUBLE) AS rows
+SELECT coalesce(sum(weight), 0) AS weight, coalesce(sum(total) / sum(workers), 0) AS mean
 FROM {{classes}} LEFT JOIN {{stayers}} USING (firm_number)
 GROUP BY class_number
 ORDER BY class_number;
 
 -- name: person_year_variance
-SELECT avg({{net}} * {{net}}) - avg({{net}}) ** 2 FROM {{records}};
+SELECT
+    sum({{weight}} * {{net}} * {{net}}) / {{total_weight}}
+    - (sum({{weight}} * {{net}}) / {{total_weight}}) ** 2
+FROM {{records}};
 
 -- name: event_variance
-SELECT sum(squares) / sum(events) - (sum(total) / sum(events)) ** 2
+SELECT sum(squares) / sum(weight) - (sum(total) / sum(weight)) ** 2
 FROM (
-    SELECT workers AS events, total, squares FROM {{stayers}}
+    SELECT weight, total, squares FROM {{stayers}}
     UNION ALL
-    SELECT 1, (from_outcome + to_outcome) / 2, (from_outcome ** 2 + to_outcome ** 2) / 2 FROM {{moves}}
+    SELECT
+        from_weight + to_weight, from_weight * from_outcome + to_weight * to_outcome,
+        from_weight * from_outcome ** 2 + to_weight * to_outcome ** 2
+    FROM {{moves}}
 );
 
 -- name: pair_terms
@@ -56,7 +63,7 @@ FROM (
 {{sign}} * sum(change) * sum(level) AS change_and_level;
 
 -- name: pairs
--- The fields of udfs.cre.components.Pairs. Each move is seen from both its firms. The pairs that
+-- The fields of udfs.classes.components.Pairs. Each move is seen from both its firms. The pairs that
 -- count share that firm and the direction, but neither the worker nor what is at the other end:
 -- the class if `by_class`, and otherwise the firm. They are all pairs, less those that share the
 -- other end, less those that share the worker, plus those that share both. Only a worker who
@@ -64,20 +71,20 @@ FROM (
 -- `by_moves`, the pairs of one firm and direction weigh as much together as its moves do.
 WITH residuals AS (
     SELECT
-        mover_number, returned, from_firm, to_firm, origin, destination,
-        from_outcome - mean_before AS before, to_outcome - mean_after AS after
+        mover_number, returned, from_firm, to_firm, origin, destination, n,
+        n * (from_outcome - mean_before) AS before, n * (to_outcome - mean_after) AS after
     FROM ({{> classes/cre.classed_moves}}) JOIN {{cell_means}} USING (origin, destination)
     WHERE NOT {{by_class}} OR origin <> destination
 ),
 ends AS NOT MATERIALIZED (
     SELECT
-        mover_number, returned, from_firm AS firm_number, false AS joins, 1.0::DOUBLE AS n,
+        mover_number, returned, from_firm AS firm_number, false AS joins, n,
         CASE WHEN {{by_class}} THEN destination ELSE to_firm END AS other,
         before - after AS change, after AS level
     FROM residuals
     UNION ALL
     SELECT
-        mover_number, returned, to_firm, true, 1.0::DOUBLE,
+        mover_number, returned, to_firm, true, n,
         CASE WHEN {{by_class}} THEN origin ELSE from_firm END, after - before, before
     FROM residuals
 ),
@@ -111,7 +118,8 @@ mover_pairs AS (
         FROM returns GROUP BY firm_number, joins, mover_number, other
     )
     GROUP BY firm_number, joins
-    HAVING sum(pairs) > 0
+    -- With weights, the pairs of a firm that has none cancel only up to rounding.
+    HAVING sum(pairs) > 1e-12 * sum(moves) * sum(moves)
 ),
 of_movers AS (
     SELECT
@@ -125,8 +133,10 @@ of_stayers AS (
         class_number, sum(weight * workers * moves) AS stayers,
         sum(weight * (total - workers * stayer_mean) * total_change) AS stayer_and_change
     FROM by_side
-    JOIN (SELECT *, CASE WHEN {{by_moves}} THEN 1 / workers ELSE 1 END AS weight FROM {{stayers}})
-        USING (firm_number)
+    JOIN (
+        SELECT firm_number, workers, total, CASE WHEN {{by_moves}} THEN 1 / workers ELSE 1 END AS weight
+        FROM {{stayers}}
+    ) USING (firm_number)
     JOIN {{classes}} USING (firm_number)
     JOIN {{class_means}} USING (class_number)
     GROUP BY class_number
@@ -144,13 +154,13 @@ FROM {{moves}}
 ORDER BY ALL;
 
 -- name: firm_sizes
-SELECT CAST(sum(CASE WHEN {{by_event}} THEN events ELSE rows END) AS DOUBLE) AS size
+SELECT sum(weight) AS size
 FROM (
-    SELECT firm_number, workers AS events, rows FROM {{stayers}}
+    SELECT firm_number, weight FROM {{stayers}}
     UNION ALL
-    SELECT from_firm, 0.5, from_rows FROM {{moves}}
+    SELECT from_firm, from_weight FROM {{moves}}
     UNION ALL
-    SELECT to_firm, 0.5, to_rows FROM {{moves}}
+    SELECT to_firm, to_weight FROM {{moves}}
 )
 GROUP BY firm_number
 ORDER BY firm_number;

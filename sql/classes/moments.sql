@@ -11,19 +11,20 @@ CAST(least(floor(({{net}} / {{spread}} + 1) * 2000), 4000) AS SMALLINT);
 
 -- name: quantiles
 -- Exact, without sorting all rows: count them in narrow slices of the outcome's range, and sort
--- only the slices that hold a quantile. Number k of them is the row of rank n k / (points + 1).
+-- only the slices that hold a quantile. Number k of them is the row at which the weight
+-- reaches n k / (points + 1), a little less so that rounding never decides a tie.
 WITH slices AS (
     SELECT slice, rows, sum(rows) OVER (ORDER BY slice) - rows AS earlier, sum(rows) OVER () AS n
-    FROM (SELECT {{> classes/moments.slice}} AS slice, count(*) AS rows FROM {{records}} GROUP BY slice)
+    FROM (SELECT {{> classes/moments.slice}} AS slice, {{total_weight}} AS rows FROM {{records}} GROUP BY slice)
 ),
 wanted AS MATERIALIZED (
-    SELECT k, slice, (n * k + {{points}}) // ({{points}} + 1) - earlier AS rank
+    SELECT k, slice, n * k / ({{points}} + 1) * (1 - 1e-13) - earlier AS rank
     FROM slices, range(1, {{points}} + 1) AS numbers(k)
-    WHERE rank BETWEEN 1 AND rows
+    WHERE rank > 0 AND rank <= rows
 ),
 sorted AS (
-    SELECT slice, outcome, sum(count(*)) OVER (PARTITION BY slice ORDER BY outcome) AS reached
-    FROM (SELECT outcome, {{> classes/moments.slice}} AS slice FROM {{records}})
+    SELECT slice, outcome, sum(sum(weight)) OVER (PARTITION BY slice ORDER BY outcome) AS reached
+    FROM (SELECT outcome, {{weight}} AS weight, {{> classes/moments.slice}} AS slice FROM {{records}})
     WHERE slice IN (SELECT slice FROM wanted)
     GROUP BY slice, outcome
 )
@@ -35,7 +36,9 @@ CASE WHEN outcome <= {{quantile}} THEN {{below}} ELSE {{above}} END;
 
 -- name: histograms
 -- Counts by firm and bin are the firm's cdf in differences, and cost one aggregate, not one a point.
-SELECT CAST(firm_number AS BIGINT) * {{bins}} + {{bin}} AS cell, count(*) AS rows, sum({{net}}) AS total
+SELECT
+    CAST(firm_number AS BIGINT) * {{bins}} + {{bin}} AS cell, {{total_weight}} AS rows,
+    sum({{weight}} * {{net}}) AS total
 FROM {{records}} JOIN {{firms}} USING (firm)
 GROUP BY cell;
 

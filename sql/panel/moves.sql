@@ -8,8 +8,8 @@ SELECT *, row_number() OVER (ORDER BY mover_number, first_position) AS place FRO
 -- name: matches
 WITH sums AS (
     SELECT
-        mover_number, firm_number, CAST(count(*) AS INTEGER) AS rows, sum({{net}}) AS total,
-        sum({{net}} * {{net}}) AS squares,
+        mover_number, firm_number, CAST(count(*) AS INTEGER) AS rows, {{total_weight}} AS weight,
+        sum({{weight}} * {{net}}) AS total, sum({{weight}} * {{net}} * {{net}}) AS squares,
         min(position) AS first_position, max(position) AS last_position
     FROM {{records}}
     JOIN {{movers}} USING (worker) JOIN {{firms}} USING (firm) JOIN {{calendar}} USING (period)
@@ -18,17 +18,20 @@ WITH sums AS (
 {{> panel/moves.placed spells=sums}};
 
 -- name: match_units
-SELECT mover_number AS mover, firm_number AS firm, rows, CAST(rows AS DOUBLE) AS weight, total, squares
+SELECT mover_number AS mover, firm_number AS firm, rows, weight, total, squares
 FROM {{matches}}
 ORDER BY place;
 
 -- name: consecutive
--- A spell between two moves is in both, and its rows are shared between them.
+-- A spell between two moves is in both, and its rows and weight are shared between them.
 SELECT
     mover_number, origin.firm_number AS from_firm, destination.firm_number AS to_firm,
-    origin.total / origin.rows AS from_outcome, destination.total / destination.rows AS to_outcome,
+    origin.total / origin.weight AS from_outcome,
+    destination.total / destination.weight AS to_outcome,
     origin.rows / CASE WHEN origin.place = first_place THEN 1 ELSE 2 END AS from_rows,
     destination.rows / CASE WHEN destination.place = last_place THEN 1 ELSE 2 END AS to_rows,
+    origin.weight / CASE WHEN origin.place = first_place THEN 1 ELSE 2 END AS from_weight,
+    destination.weight / CASE WHEN destination.place = last_place THEN 1 ELSE 2 END AS to_weight,
     destination.first_position < origin.last_position AS interleaved
 FROM (
     SELECT mover_number, min(place) AS first_place, max(place) AS last_place
@@ -47,14 +50,17 @@ WITH matches AS NOT MATERIALIZED (SELECT * FROM {{matches}}),
 by_match AS MATERIALIZED ({{> panel/moves.consecutive spells=matches}}),
 returners AS MATERIALIZED (SELECT DISTINCT mover_number FROM by_match WHERE interleaved),
 their_rows AS (
-    SELECT mover_number AS worker, firm_number AS firm, period, {{net}} AS net
+    SELECT
+        mover_number AS worker, firm_number AS firm, period, {{net}} AS net,
+        CAST({{weight}} AS DOUBLE) AS weight
     FROM {{records}}
     JOIN (SELECT * FROM {{movers}} JOIN returners USING (mover_number)) USING (worker)
     JOIN {{firms}} USING (firm)
 ),
 their_sums AS (
     SELECT
-        worker AS mover_number, min(firm) AS firm_number, count(*) AS rows, sum(net) AS total,
+        worker AS mover_number, min(firm) AS firm_number, count(*) AS rows,
+        sum(weight) AS weight, sum(weight * net) AS total,
         min(position) AS first_position, max(position) AS last_position
     FROM (
         SELECT *, {{> panel/rules.run_number starts=moved}} AS spell

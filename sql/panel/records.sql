@@ -114,7 +114,7 @@ WHERE worker IN (
 );
 
 -- name: net_of_controls
-SELECT worker, firm, period, outcome - controls AS outcome FROM {{records}} ORDER BY worker;
+SELECT worker, firm, period, outcome - controls AS outcome {{others}} FROM {{records}} ORDER BY worker;
 
 -- name: keep_periods
 DELETE FROM {{records}} WHERE period NOT IN ({{periods}});

@@ -28,6 +28,8 @@ CASES = {
     "classify by means": {"classes": 3, "moments": "mean", "firm_columns": ["age"], "periods": TWO},
     "classify stayers": {"classes": 2, "stayers_only": True, "given": "region"},
     "compare": {"classes": 3, **CONTROLS},
+    "compare by group": {"classes": 2, "group_by": ["female"], "weights": "order"},
+    "compare by events": {"classes": 3, "weighting": "event", "sample": "connected", **CONTROLS},
     "cre": {"classes": 3, "posterior": True},
     "cre by events": {"classes": 3, "sample": "all", "weighting": "event", "pair_weights": "equal"},
     "grouped_akm": {"classes": 3},

@@ -75,6 +75,15 @@ Weighting = Annotated[
     Literal["person_year", "event"],
     Help("Whether each row counts once, or each move and each stayer."),
 ]
+Weights = Annotated[
+    str | None, Help("A column or expression, such as hours, that weights fit and moments.")
+]
+GroupBy = Annotated[
+    Sequence[str], Help("Columns or expressions, such as the region. Each group is fitted apart.")
+]
+Rolling = Annotated[
+    int | None, Help("Fit each window of this many consecutive periods apart.", minimum=2)
+]
 Seed = Annotated[int, Help("The seed of all random draws.", minimum=0, maximum=2**63 - 1)]
 Name = Annotated[str, Help("The name to store the results under. It replaces a fit of that name.")]
 Connection = Annotated[

@@ -106,9 +106,11 @@ def take_out_controls(
 
 def net_of_controls(job: Job, sample: Sample) -> Panel:
     """A panel whose outcome is net of its controls, for steps that know of none."""
-    records = job.gateway.table("panel/records.net_of_controls", sample)
+    weight = ["weight"] * ("weight" in sample.columns)
+    others = following(map(identifier, weight))
+    records = job.gateway.table("panel/records.net_of_controls", sample, others=others)
     _, _, centre, low, high = job.gateway.row("panel/records.census", records=records, usable=True)
-    columns = ("worker", "firm", "period", "outcome")
+    columns = ("worker", "firm", "period", "outcome", *weight)
     panel = replace(sample, records=records, columns=columns, centre=centre, spread=high - low)
     return sum_careers(job, panel)
 

@@ -81,6 +81,11 @@ class Result:
     converged: bool = True
 
 
+def of_each_sample(*tables: Table) -> list[Table]:
+    """The tables, with the column that `group_by` and `rolling` add."""
+    return [table.plus(SUBSAMPLE) for table in tables]
+
+
 def values_query(types: Mapping[str, str], rows: Sequence[Sequence[Any]]) -> Sql:
     """A query that gives exactly these rows, with these column names and types."""
     casts = [

@@ -19,11 +19,10 @@ from ...results.tables import (
     DECOMPOSITION,
     PARAMETERS,
     SAMPLE,
-    SUBSAMPLE,
     SUBSAMPLES,
     WORKER_EFFECTS,
     Result,
-    Table,
+    of_each_sample,
 )
 from ...sql import Sql, identifier, joined, render
 from .summary import DISPLAY
@@ -40,16 +39,12 @@ from .tables import (
 MAX_COVARIATES = 50
 
 
-def _of_each_sample(*tables: Table) -> list[Table]:
-    return [table.plus(SUBSAMPLE) for table in tables]
-
-
 @declare(
-    *_of_each_sample(DECOMPOSITION, SAMPLE),
+    *of_each_sample(DECOMPOSITION, SAMPLE),
     RANKED_FIRM_EFFECTS,
-    *_of_each_sample(WORKER_EFFECTS, COEFFICIENTS, PARAMETERS, OBSERVATIONS, RESIDUALS),
+    *of_each_sample(WORKER_EFFECTS, COEFFICIENTS, PARAMETERS, OBSERVATIONS, RESIDUALS),
     SUBSAMPLES,
-    *_of_each_sample(NETWORK, INTERVALS, PROJECTIONS, TESTS),
+    *of_each_sample(NETWORK, INTERVALS, PROJECTIONS, TESTS),
     display=DISPLAY,
 )
 def akm(
@@ -62,9 +57,7 @@ def akm(
     outcome: options.Outcome = "outcome",
     controls: options.Controls = (),
     fixed_effects: options.FixedEffects = (),
-    weights: Annotated[
-        str | None, Help("A column or expression, such as hours, that weights fit and moments.")
-    ] = None,
+    weights: options.Weights = None,
     sample: options.Sample = "leave_out",
     moves_across_gaps: Annotated[
         bool,
@@ -98,13 +91,8 @@ def akm(
             maximum=1_000_000,
         ),
     ] = None,
-    group_by: Annotated[
-        Sequence[str],
-        Help("Columns or expressions, such as the region. Each group is fitted apart."),
-    ] = (),
-    rolling: Annotated[
-        int | None, Help("Fit each window of this many consecutive periods apart.", minimum=2)
-    ] = None,
+    group_by: options.GroupBy = (),
+    rolling: options.Rolling = None,
     std_errors: Annotated[
         bool,
         Help(

@@ -21,7 +21,7 @@ _BYTES_A_MOMENT = 42
 
 @dataclass(frozen=True)
 class FirmMoments:
-    """By firm number: `values` (firms, moments), and each firm's `rows` and `total` outcome."""
+    """By firm number: `values` (firms, moments), and each firm's weighted `rows` and `total`."""
 
     values: Floats
     rows: Floats

@@ -1,5 +1,6 @@
 """`cre`: the correlated random-effects decomposition, on firm classes."""
 
+from functools import partial
 from typing import Annotated, Literal
 
 from ...declare import declare, options
@@ -8,32 +9,25 @@ from ...inputs.sources import open_source
 from ...jobs.job import Job
 from ...panel.periods import with_calendar
 from ...panel.records import read_panel
+from ...panel.subsamples import fit_each
 from ...results.tables import (
     DECOMPOSITION,
     FIRM_CLASSES,
     FIRM_EFFECTS,
     PARAMETERS,
     SAMPLE,
-    Column,
+    SUBSAMPLES,
     Result,
+    of_each_sample,
 )
 from .summary import DISPLAY
-from .tables import CLASS_EFFECTS, PARTS
-
-_CLASS_EFFECTS = CLASS_EFFECTS.plus(
-    Column("mover_covariance", "DOUBLE", "Within the class, of firm and movers' worker effects."),
-    Column("stayer_covariance", "DOUBLE", "Within the class, of firm and stayers' worker effects."),
-)
+from .tables import PARTS, RANDOM_CLASS_EFFECTS
 
 
 @declare(
-    DECOMPOSITION,
-    PARTS,
-    _CLASS_EFFECTS,
-    FIRM_CLASSES,
-    FIRM_EFFECTS,
-    PARAMETERS,
-    SAMPLE,
+    *of_each_sample(DECOMPOSITION, PARTS, RANDOM_CLASS_EFFECTS, FIRM_CLASSES, FIRM_EFFECTS),
+    *of_each_sample(PARAMETERS, SAMPLE),
+    SUBSAMPLES,
     display=DISPLAY,
 )
 def cre(
@@ -44,6 +38,7 @@ def cre(
     firm: options.Firm = "firm",
     period: options.Period = "period",
     outcome: options.Outcome = "outcome",
+    weights: options.Weights = None,
     classes: options.Classes = CLASSES,
     sample: options.AnySample = "leave_out",
     weighting: options.Weighting = "person_year",
@@ -57,6 +52,8 @@ def cre(
     posterior: Annotated[
         bool, Help("Whether to add the method cre_posterior, and posterior firm effects.")
     ] = False,
+    group_by: options.GroupBy = (),
+    rolling: options.Rolling = None,
     starts: options.Starts = STARTS,
     seed: options.Seed = 0,
     name: options.Name = "cre",
@@ -70,37 +67,9 @@ def cre(
     job.start_loading_kernels()
     panel = with_calendar(job, read_panel(job, open_source(job, data)), "cre")
 
-    from ...panel.network import choose_with_moves
-    from ..akm.estimate import warn_of_range
-    from .assignment import assign_classes, keep_classed_firms
-    from .random_effects import fit_cre, fit_posterior
+    from .assignment import keep_classed_firms
+    from .estimate import estimate_cre
+    from .sample import Settings
 
-    chosen = choose_with_moves(job, keep_classed_firms(job, panel, classes), sample)
-    found = assign_classes(job, chosen, classes, starts, seed)
-    tables = {"firm_classes": found.by_firm(job, chosen.firms)}
-    fit = fit_cre(job, chosen, found, weighting == "event", pair_weights == "moves")
-    rows = fit.rows()
-    if posterior:
-        more, tables["firm_effects"] = fit_posterior(job, chosen, fit, found, seed)
-        rows += more
-    warn_of_range(job, rows)
-
-    parts = [
-        ("cre", component, part, values[i], (i + 1) * values[i] / fit.var_outcome)
-        for i, component in enumerate(("var_firm", "cov_worker_firm"))
-        for part, values in (("between", fit.parts.between), ("within", fit.parts.within))
-    ]
-    within = fit.within
-    moments = (within.variance, within.mover_covariance, within.stayer_covariance)
-    by_class = zip(found.labels, found.firms, fit.parts.effects, *moments, strict=True)
-    parameters = [
-        ("classes", found.count, None),
-        ("corr_lower_bound", fit.correlation_bound(), None),
-    ]
-    tables |= {
-        "decomposition": DECOMPOSITION.of_rows(rows),
-        "parts": PARTS.of_rows(parts),
-        "class_effects": _CLASS_EFFECTS.of_rows(list(by_class)),
-        "parameters": PARAMETERS.of_rows(parameters),
-    }
-    return chosen.result(tables, found.converged)
+    fit = partial(estimate_cre, job, Settings.of(job), pair_weights == "moves", posterior)
+    return fit_each(job, keep_classed_firms(job, panel, classes), len(group_by), rolling, fit)

@@ -26,7 +26,7 @@ class GroupedFit:
     rows: list[Row]
 
 
-def fit_grouped(job: Job, sample: Sample, classes: Classes) -> GroupedFit:
+def fit_grouped(job: Job, sample: Sample, classes: Classes, by_event: bool = False) -> GroupedFit:
     """The sample is narrowed, and its units are matches."""
     job.progress.show("fitting the effects")
     by_firm = fetch_stayers(job, sample, Conventions())
@@ -40,20 +40,20 @@ def fit_grouped(job: Job, sample: Sample, classes: Classes) -> GroupedFit:
     job.threads.pause()
     effects = fit_effects(movers, stayers, size, firm_solver(movers, classes.count))
     methods = {"grouped_akm": Components(effects.plug_in)}
-    rows = decompose(effects, methods, sample, stayers)
+    rows = decompose(effects, methods, sample, stayers, with_rows=not by_event)
     return GroupedFit(effects, size, rows)
 
 
-def within_variances(job: Job, sample: Sample, fit: GroupedFit, classes: Classes) -> Floats | None:
+def within_variances(
+    job: Job, sample: Sample, fit: GroupedFit, classes: Classes, by_event: bool
+) -> Floats | None:
     """(classes,) the variance of firm effects within each, or None if no pairs identify it.
 
     It is the mean product of the residual changes of two movers who share one firm and not the
     other (Bonhomme, Lamadon and Manresa, 2018, S3.4). A class of one firm has none.
     """
     several = np.bincount(classes.number) > 1
-    pairs = GroupMoments(job, sample, classes, by_event=False).pairs(
-        fit.effects.firm, by_class=False
-    )
+    pairs = GroupMoments(job, sample, classes, by_event).pairs(fit.effects.firm, by_class=False)
     pairs.movers[~several] = pairs.changes[~several] = 0
     if not pairs.movers.any():
         if several.any():

@@ -32,11 +32,10 @@ class GroupMoments:
         job.progress.show("summing over pairs of coworkers")
         self.by_event, self.by_moves = by_event, by_moves
         self.moves, self.classes = sample.moves, classes.load(job)
-        self.stayers = gateway.table("classes/cre.stayers", sample)
+        self.stayers = gateway.table("classes/cre.stayers", sample, by_event=by_event)
         self.cells = Cells(**gateway.arrays("classes/cre.cells", self))
         sums = gateway.arrays("classes/cre.stayer_sums", self)
-        self.stayer_weight = sums["workers" if by_event else "rows"]
-        self.stayer_mean = sums["total"] / np.maximum(sums["workers"], 1)
+        self.stayer_weight, self.stayer_mean = sums["weight"], sums["mean"]
 
     def pairs(self, effects: Floats, by_class: bool) -> Pairs:
         """Of residuals about these class effects, and the mean worker effects that they imply."""
@@ -129,7 +128,7 @@ def fit_posterior(
     """The rows of the method `cre_posterior`, and the query of its firm effects."""
     gateway, effects = job.gateway, fit.parts.effects
     job.progress.show("finding the posterior")
-    firms, moves = len(classes.number), int(fit.moments.cells.moves.sum())
+    firms, moves = len(classes.number), len(sample.units.firm)
     # As measured, with six arrays of draws by firm for each thread.
     needed = 200 * moves + (200 + 6 * 8 * LANES * job.resources.threads) * firms
     job.resources.hold(needed, f"for the posterior of {firms:,} firms")

@@ -66,6 +66,10 @@ CLASS_EFFECTS = Table(
     # No cells: a class's effect rests on its movers, who are not counted here.
     level="aggregate",
 )
+RANDOM_CLASS_EFFECTS = CLASS_EFFECTS.plus(
+    Column("mover_covariance", "DOUBLE", "Within the class, of firm and movers' worker effects."),
+    Column("stayer_covariance", "DOUBLE", "Within the class, of firm and stayers' worker effects."),
+)
 
 
 PARTS = Table(

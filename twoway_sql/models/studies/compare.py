@@ -1,16 +1,33 @@
 """`compare`: the estimators of Bonhomme et al. (2022), side by side on one sample."""
 
+from functools import partial
+from typing import Annotated
+
 from ...declare import declare, options
-from ...declare.options import CLASSES, STARTS
+from ...declare.options import CLASSES, STARTS, Help
 from ...inputs.sources import open_source
 from ...jobs.job import Job
 from ...panel.periods import with_calendar
 from ...panel.records import read_panel
-from ...results.tables import COEFFICIENTS, DECOMPOSITION, FIRM_CLASSES, PARAMETERS, SAMPLE, Result
+from ...panel.subsamples import fit_each
+from ...results.tables import (
+    COEFFICIENTS,
+    DECOMPOSITION,
+    FIRM_CLASSES,
+    PARAMETERS,
+    SAMPLE,
+    SUBSAMPLES,
+    Result,
+    of_each_sample,
+)
 from .summary import COMPARISON
 
 
-@declare(DECOMPOSITION, SAMPLE, FIRM_CLASSES, COEFFICIENTS, PARAMETERS, display=COMPARISON)
+@declare(
+    *of_each_sample(DECOMPOSITION, SAMPLE, FIRM_CLASSES, COEFFICIENTS, PARAMETERS),
+    SUBSAMPLES,
+    display=COMPARISON,
+)
 def compare(
     job: Job,
     data: options.Data,
@@ -21,13 +38,19 @@ def compare(
     outcome: options.Outcome = "outcome",
     controls: options.Controls = (),
     fixed_effects: options.FixedEffects = (),
+    weights: options.Weights = None,
     classes: options.Classes = CLASSES,
+    sample: options.Sample = "leave_out",
+    weighting: options.Weighting = "person_year",
+    posterior: Annotated[bool, Help("Whether to add the method cre_posterior.")] = False,
+    group_by: options.GroupBy = (),
+    rolling: options.Rolling = None,
     starts: options.Starts = STARTS,
     seed: options.Seed = 0,
     name: options.Name = "compare",
     con: options.Connection = None,
 ) -> Result:
-    """Split the variance of the outcome by five methods, on one leave-out sample.
+    """Split the variance of the outcome by five methods, on one sample.
 
     The methods are plug_in, homoskedastic and leave_out of akm, then cre and grouped_akm. Any
     controls are fitted as in akm, and taken out of the outcome for all five.
@@ -36,7 +59,8 @@ def compare(
     panel = with_calendar(job, read_panel(job, open_source(job, data)), "compare")
 
     from ..classes.assignment import keep_classed_firms
+    from ..classes.sample import Settings
     from .methods import compare_methods
 
-    panel = keep_classed_firms(job, panel, classes)
-    return compare_methods(job, panel, controls, fixed_effects, classes, starts, seed)
+    fit = partial(compare_methods, job, Settings.of(job), posterior)
+    return fit_each(job, keep_classed_firms(job, panel, classes), len(group_by), rolling, fit)

@@ -4,13 +4,15 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ...results.figures.decomposition import share_bars
-from ...results.figures.drawing import COLOURS, MARKERS, Figures, Panel, as_percent
+from ...results.figures.drawing import COLOURS, MARKERS, Figures, Panel, as_percent, plain
 from ...results.markup import METHOD_COLOURS, METHODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FIGURES, HEADLINE = Figures(), Figures()
+
+_MOST_GROUPS = 12
 
 
 def _draw(component: str, title: str, ranges: bool, axes: "Axes", panel: Panel) -> None:
@@ -89,3 +91,66 @@ def _event_study(axes: "Axes", panel: Panel) -> None:
 )
 def _headline(axes: "Axes", panel: Panel) -> None:
     share_bars(axes, panel, lambda component: component in ("var_firm", "cov_worker_firm"))
+
+
+def _shares(panel: Panel, component: str) -> dict[str, dict[str, float]]:
+    """A component's shares, by method and then by subsample."""
+    shares: dict[str, dict[str, float]] = {}
+    for row in panel.rows("decomposition"):
+        if row["component"] == component and row["share"] is not None:
+            shares.setdefault(row["method"], {})[row["subsample"]] = row["share"]
+    return shares
+
+
+def _by_subsample(component: str, title: str, axes: "Axes", panel: Panel) -> None:
+    """Figure 4 of Bonhomme et al. (2022)."""
+    shares = _shares(panel, component)
+    labels = list(dict.fromkeys(label for own in shares.values() for label in own))
+    shown, width = labels[:_MOST_GROUPS], 0.8 / len(shares)
+    for i, (method, own) in enumerate(shares.items()):
+        offset = (i - (len(shares) - 1) / 2) * width
+        axes.bar(
+            [place + offset for place, label in enumerate(shown) if label in own],
+            [own[label] for label in shown if label in own],
+            0.92 * width,
+            color=METHOD_COLOURS[method],
+            label=METHODS[method],
+        )
+    axes.axhline(0, color="black", linewidth=0.6, clip_on=False)
+    names = [plain(label, 24) for label in shown]
+    slanted = len(names) * max(map(len, names)) > 70
+    axes.set_xticks(
+        range(len(shown)), names, rotation=30 * slanted, ha="right" if slanted else "center"
+    )
+    axes.tick_params(axis="x", length=0)
+    axes.spines["bottom"].set_visible(False)
+    axes.grid(axis="y")
+    cut = f"The first {len(shown)} of {len(labels):,}" if len(shown) < len(labels) else ""
+    axes.set(xlabel=cut, ylabel=f"Share of {title}")
+    as_percent(axes.yaxis)
+
+
+def _against_cre(component: str, title: str, axes: "Axes", panel: Panel) -> None:
+    """Figure 5 of Bonhomme et al. (2022)."""
+    shares = _shares(panel, component)
+    base = shares.pop("cre")
+    for (method, own), marker in zip(shares.items(), MARKERS, strict=False):
+        colour, places = METHOD_COLOURS[method], [base[label] for label in own]
+        axes.plot(places, list(own.values()), marker, color=colour, label=METHODS[method])
+    axes.axline((min(base.values()),) * 2, slope=1, color="black", linewidth=0.6, linestyle="--")
+    axes.set(xlabel=f"Share of {title}, by random effects", ylabel="By the other methods")
+    as_percent(axes.xaxis)
+    as_percent(axes.yaxis)
+
+
+for _component, _title in (("var_firm", "firms"), ("cov_worker_firm", "sorting")):
+    for _suffix, _drawing, _caption in (
+        ("by_subsample", _by_subsample, "in each subsample, by method."),
+        ("against_cre", _against_cre, "in each subsample. On the line, a method agrees with cre."),
+    ):
+        HEADLINE.add(
+            f"{_title}_{_suffix}",
+            f"The share of variance due to {_title} {_caption}",
+            tables=["decomposition", "subsamples"],
+            across_subsamples=True,
+        )(partial(_drawing, _component, _title))

@@ -5,40 +5,10 @@ from typing import Any
 from ...results.display import Display
 from ...results.figures.decomposition import SHARES
 from ...results.markup import COMPONENTS, METHODS, Grid, estimate, percent
-from ...results.summary import Rows, draws_note, fixed, grid, listed, sideways
+from ...results.summary import Rows, fixed, listed, sideways
 from ..akm.summary import with_coverage
+from ..classes.summary import arrange, headline, headline_text
 from .figures import FIGURES, HEADLINE
-
-_HEADLINE = (
-    ("var_firm", "estimate"),
-    ("var_firm", "share"),
-    ("cov_worker_firm", "estimate"),
-    ("cov_worker_firm", "share"),
-    ("corr_worker_firm", "estimate"),
-)
-
-
-def headline(rows: Rows) -> dict[str, list[float | None]]:
-    """By method: var_firm and its share, cov_worker_firm and its share, and the correlation."""
-    cells = {(row["method"], row["component"]): row for row in rows}
-    return {
-        method: [cells[method, component][column] for component, column in _HEADLINE]
-        for method in dict.fromkeys(row["method"] for row in rows)
-    }
-
-
-def _headline(rows: Rows) -> str:
-    """Methods down, with the parts of firms and of sorting across."""
-    lines = [["method", *(name if part == "estimate" else part for name, part in _HEADLINE)]]
-    for method, values in headline(rows).items():
-        cells = [
-            "-" if value is None else f"{value:.1%}" if part == "share" else fixed(value)
-            for value, (_, part) in zip(values, _HEADLINE, strict=True)
-        ]
-        lines.append([method, *cells])
-    total = fixed(rows[0]["estimate"])
-    note = f"\nShares are of var_outcome, {total}. That of the covariance counts it twice."
-    return grid(lines) + note + draws_note(rows)
 
 
 def _event_study(rows: Rows) -> str:
@@ -63,20 +33,22 @@ def _mobility_bias(rows: Rows) -> str:
 
 
 def headline_grid(rows: Rows) -> Grid:
-    """Methods down, with the parts of firms and of sorting across."""
+    """Any subsamples and the methods down, with the parts of firms and of sorting across."""
     firm, sorting = COMPONENTS["var_firm"], COMPONENTS["cov_worker_firm"]
-    header = ["Method", firm, "Share", sorting, "Share", COMPONENTS["corr_worker_firm"]]
+    first = ["Subsample"] * ("subsample" in rows[0]) + ["Method"]
+    header = [*first, firm, "Share", sorting, "Share", COMPONENTS["corr_worker_firm"]]
     formats = (estimate, percent, estimate, percent, estimate)
     lines = [
-        [METHODS[method], *(show(value) for show, value in zip(formats, values, strict=True))]
-        for method, values in headline(rows).items()
+        [*labels, METHODS[method], *(show(x) for show, x in zip(formats, values, strict=True))]
+        for (*labels, method), values in headline(rows).items()
     ]
-    return Grid(header, lines, 1)
+    return Grid(header, lines, len(first))
 
 
 COMPARISON = Display(
-    sections={"decomposition": _headline, "coefficients": listed, "parameters": with_coverage},
+    sections={"decomposition": headline_text, "coefficients": listed, "parameters": with_coverage},
     figures=[*HEADLINE, *SHARES],
+    arrange=arrange,
     grid=headline_grid,
 )
 DISPLAY = Display(

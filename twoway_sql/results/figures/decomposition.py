@@ -29,6 +29,8 @@ _PARTS = {
     "var_worker_and_residual": "Worker and\nresidual",
     "var_other": "All else",
 }
+# Of the methods that one fit has, these are preferred, and otherwise its last.
+_RANKS = {"leave_out": 2, "cre": 1}
 _COMPARED = ("var_worker", "var_firm", "cov_worker_firm")
 
 
@@ -78,7 +80,7 @@ def share_bars(axes: "Axes", panel: Panel, is_shown: Callable[[str], bool]) -> N
 
 @SHARES.add(
     "subsamples",
-    "Variance shares in each subsample, by the last method that all of them have.",
+    "Variance shares in each subsample, by the preferred method that all of them have.",
     tables=["decomposition", "subsamples"],
     across_subsamples=True,
 )
@@ -87,7 +89,7 @@ def _subsamples(axes: "Axes", panel: Panel) -> None:
     for row in panel.rows("decomposition"):
         by_subsample = shares.setdefault(row["method"], {})
         by_subsample.setdefault(row["subsample"], {})[row["component"]] = row["share"]
-    method = max(reversed(shares), key=lambda method: len(shares[method]))
+    method = max(reversed(shares), key=lambda name: (len(shares[name]), _RANKS.get(name, 0)))
     compare(axes, shares[method], f" ({METHODS.get(method, method).lower()})")
 
 
