@@ -5,6 +5,7 @@ from pathlib import Path
 
 from twoway_sql.declare import FUNCTIONS, Function
 from twoway_sql.declare.options import Option
+from twoway_sql.declare.reader_options import READER_OPTIONS
 from twoway_sql.declare.run_options import RUN_OPTIONS
 from twoway_sql.interfaces.managing import Command
 from twoway_sql.macros.declarations import MACROS
@@ -13,6 +14,7 @@ from twoway_sql.results.tables import Table
 
 PATH = Path(__file__).with_name("reference.md")
 SHARED = [FUNCTIONS["akm"].options[name] for name in ("worker", "firm", "period", "outcome")]
+SHARED += READER_OPTIONS.values()
 
 
 def grid(header: list[str], rows: list[list[str]]) -> str:

@@ -7,6 +7,18 @@ ORDER BY 1;
 -- name: select
 SELECT {{columns}} FROM {{relation}};
 
+-- name: replaced
+(SELECT * REPLACE ({{columns}}) FROM {{relation}});
+
+-- name: unless
+CASE WHEN NOT ({{test}}) THEN {{value}} END;
+
+-- name: plain_text
+trim(decode(encode(CAST({{value}} AS VARCHAR))));
+
+-- name: among
+{{value}} IN ({{codes}});
+
 -- name: text_as_number
 -- Blank text is missing. Other text that is not a number stops the job.
 CASE

@@ -39,6 +39,60 @@ __twoway_years AS (
 )
 SELECT * EXCLUDE (__twoway_none) FROM (SELECT * EXCLUDE (kept), kept.* FROM __twoway_years);
 
+-- name: day
+-- A date, or what is written as one in a way that has one meaning.
+CASE
+    WHEN typeof({{value}}) = 'DATE' THEN TRY_CAST({{value}} AS DATE)
+    WHEN trim(CAST({{value}} AS VARCHAR)) <> '' THEN CAST(coalesce(
+        try_strptime(
+            regexp_extract(
+                trim(CAST({{value}} AS VARCHAR)),
+                '^(\d{4}[-/]\d\d?[-/]\d\d?|\d{8}|\d\d?(\.\d\d?\.|-?[A-Za-z]{3}-?)\d{4})([ T:]|\.0$|$)', 1
+            ),
+            ['%Y-%m-%d', '%Y/%m/%d', '%Y%m%d', '%d.%m.%Y', '%d%b%Y', '%d-%b-%Y']
+        ),
+        error(concat(
+            'twoway_sql: ''', {{value}}, ''' is not a date. Give dates, or an expression such as ',
+            'strptime(day, ''%d/%m/%Y'').'
+        ))
+    ) AS DATE)
+END;
+
+-- name: split_spells
+-- A spell that lacks a date keeps one row, so that an estimator counts it as missing.
+WITH __twoway_dated AS (
+    SELECT carried, {{> macros/earnings.day value=starts}} AS first_day,
+        {{> macros/earnings.day value=ends}} AS last_day
+    FROM (
+        SELECT {{spell_start}}, {{spell_end}}, __twoway_input FROM {{data}} AS __twoway_input
+    ) AS __twoway_named(starts, ends, carried)
+),
+__twoway_pieces AS (
+    SELECT *, unnest(CASE
+        WHEN first_day IS NULL OR last_day IS NULL THEN [NULL]
+        WHEN last_day < first_day THEN error(concat(
+            'twoway_sql: A spell starts on ', first_day, ' and ends on ', last_day,
+            '. Correct it, or leave out the spells that end before they start.'
+        ))
+        WHEN coalesce(year(last_day) - year(first_day) > 100, true) THEN error(concat(
+            'twoway_sql: A spell runs from ', first_day, ' to ', last_day, '. If that means that ',
+            'it is open, end it on the data''s last day, as in least(spell_end, DATE ''2020-12-31'').'
+        ))
+        ELSE generate_series(year(first_day), year(last_day))
+    END) AS year
+    FROM __twoway_dated
+)
+SELECT
+    COLUMNS(lambda name: lower(name) NOT IN ('year', 'days', '__twoway_year', '__twoway_days')),
+    __twoway_year AS year,
+    __twoway_days AS days
+FROM (
+    SELECT carried.*, CAST(year AS INTEGER) AS __twoway_year, CAST(CASE WHEN year IS NOT NULL THEN
+        least(last_day, make_date(year, 12, 31)) - greatest(first_day, make_date(year, 1, 1)) + 1
+    END AS INTEGER) AS __twoway_days
+    FROM __twoway_pieces
+);
+
 -- name: work_pattern
 -- Abowd, McKinney and Schmutte's variables. Bit 5 is the quarter before the year, and bit 0 the
 -- quarter after it.

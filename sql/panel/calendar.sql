@@ -25,8 +25,7 @@ FROM (
             label, '\d\d\d\d(-|/|M|-M)(0?[1-9]|1[0-2])|(19|20)\d\d(0[1-9]|1[0-2])'
         )) OVER () THEN 'month'
         WHEN bool_and(
-            regexp_full_match(label, '\d\d\d\d-\d\d-\d\d( .*|T.*)?|(19|20)\d\d\d\d\d\d')
-            AND as_date IS NOT NULL
+            as_date IS NOT NULL
         ) OVER () THEN 'date'
         ELSE 'number'
     END AS form
@@ -34,7 +33,14 @@ FROM (
         SELECT
             period,
             regexp_replace(upper(trim(CAST(period AS VARCHAR))), '^(-?\d+)\.0*$', '\1') AS label,
-            try_strptime(left(replace(label, '-', ''), 8), '%Y%m%d') AS as_date
+            CASE
+                WHEN regexp_full_match(label, '\d\d\d\d-\d\d-\d\d( .*|T.*)?|(19|20)\d\d\d\d\d\d')
+                    THEN try_strptime(left(replace(label, '-', ''), 8), '%Y%m%d')
+                ELSE try_strptime(
+                    regexp_extract(label, '^((\d\d?\.\d\d?\.|(\d\d?-?)?[A-Z][A-Z][A-Z]-?)\d\d\d\d)([ :]|$)', 1),
+                    ['%d.%m.%Y', '%d%b%Y', '%d-%b-%Y', '%b%Y', '%b-%Y']
+                )
+            END AS as_date
         FROM (SELECT DISTINCT period FROM {{records}})
     )
 );

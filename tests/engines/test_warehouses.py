@@ -49,6 +49,7 @@ def before_fetch(monkeypatch, number, act):
 
 def test_akm_gives_the_same_sample_and_estimates(source):
     options = {"controls": ["order"], "fixed_effects": ["year"], "outcome": 'ln("Pay")'}
+    options["missing"] = ["firm=NULL", "Pay=0"]
     fit = assert_same_as_duckdb("akm", source, **options)
     counts = [row[2] for row in fit["sample"].fetchall()]
     assert counts[0] > counts[1] > counts[2] > counts[3] > 2000
@@ -83,7 +84,7 @@ def test_what_needs_single_records_is_refused(postgres, options):
 
 def test_a_function_that_copies_records_says_so(postgres):
     fit = tw.mobility_tests(TABLE, source=postgres.reader, bins=2, draws=19, **COLUMNS)
-    assert fit.warnings[0].startswith("Copying every row of the sample")
+    assert any(text.startswith("Copying every row of the sample") for text in fit.warnings)
 
 
 def test_an_expression_whose_meaning_could_change_is_refused(source):

@@ -5,7 +5,7 @@ import gzip
 import lzma
 import tempfile
 import zipfile
-from datetime import date
+from datetime import date, datetime
 
 import duckdb
 import pyarrow as pa
@@ -29,11 +29,12 @@ LONG = HEADER + "7,1,2019,1.5\n" * 50_000
 CONNECTION = duckdb.connect(config={"autoinstall_known_extensions": False})
 
 
-def read(path, warnings=None, **options):
+def read(path, warnings=None, how=None, **options):
     """The rows as an estimator gets them. Naming options reads only those."""
     options = options or {name: name for name in ("worker", "firm", "period", "outcome")}
     with running("test", ConnectionBackend(CONNECTION), lambda: None) as job:
-        source = open_source(job, str(path))
+        job.data, job.options = str(path), options | (how or {})
+        source = open_source(job, job.data)
         columns = Columns(job, source)
         values = [
             (columns.number if option == "outcome" else columns.value)(option, text)
@@ -80,6 +81,11 @@ SAME = {
     "quoted after a space": HEADER + BODY.replace(",10,", ', "10",'),
     "trailing separators": HEADER + BODY.replace("\n", ",\n"),
     "no last line end": CLEAN.strip(),
+    "spaces and decimal commas": GERMAN.replace(";", " "),
+    "write.table of R": '"worker" "firm" "period" "outcome"\n'
+    + "".join(f'"{i}" {row}\n' for i, row in enumerate(BODY.replace(",", " ").splitlines(), 1)),
+    "commas in a tab file": HEADER.replace(",", "\t").replace("\n", "\taddress\n")
+    + BODY.replace(",", "\t").replace("\n", "\tFlat 1, 2, 3, 4, 5, 6, 7, Leeds\n"),
 }
 
 
@@ -123,12 +129,6 @@ def test_ids_that_fit_a_bigint_are_integers(write):
 def test_missing_values(write, token):
     path = write(f"{HEADER}{token},{token},2019,{token}\n1,Acme,2019,1.5\n")
     assert read(path) == [(None, None, 2019, None), (1, "Acme", 2019, 1.5)]
-
-
-def test_a_word_among_numeric_ids_draws_a_warning(write):
-    warnings = []
-    assert read(write(CLEAN + "3,unknown,2020,1.5\n"), warnings)[-1][1] == "unknown"
-    assert "line 5, column 'firm' holds 'unknown'" in warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -193,6 +193,16 @@ def test_two_decimal_marks_in_a_column_are_refused(write):
         ("01.02.2024", date(2024, 2, 1)),
         ("01feb2024", date(2024, 2, 1)),
         ("13/02/2024", date(2024, 2, 13)),
+        ("01FEB2024:00:00:00", date(2024, 2, 1)),
+        ("01feb2024 00:00:00", date(2024, 2, 1)),
+        ("2/13/2024 0:00", date(2024, 2, 13)),
+        ("2/13/2024 1:30 PM", datetime(2024, 2, 13, 13, 30)),
+        ("2024-02-01T08:00:00.5", datetime(2024, 2, 1, 8, 0, 0, 500_000)),
+        ("31-Dec-01", date(2001, 12, 31)),
+        ("12/31/99", date(1999, 12, 31)),
+        ("AUG2001", date(2001, 8, 1)),
+        ("01/02/03", "01/02/03"),
+        ("01feb2024 25:00", "01feb2024 25:00"),
         ("01/02/2024", "01/02/2024"),
         ("2024-02-30", "2024-02-30"),
         ("2024Q1", "2024Q1"),
@@ -200,6 +210,124 @@ def test_two_decimal_marks_in_a_column_are_refused(write):
 )
 def test_dates_are_read_only_where_there_is_one_reading(write, written, value):
     assert read(write(f"a,b\n1,{written}\n"), period="b") == [(value,)]
+
+
+def test_files_may_spell_dates_differently(write, tmp_path):
+    write("a,b\n1,2001-12-31\n", "a.csv")
+    write("a,b\n1,31.12.2002\n2,31DEC2003:00:00:00\n", "b.csv")
+    assert read(tmp_path / "*.csv", period="year(b)") == [(2001,), (2002,), (2003,)]
+
+
+def test_an_expression_may_read_a_date_as_text(write):
+    path = write("a,b\n1,31DEC2003:00:00:00\n")
+    assert read(path, period="year(strptime(b, '%d%b%Y:%H:%M:%S'))") == [(2003,)]
+    assert read(path, period="b[6:9]") == [("2003",)]
+
+
+def test_a_guessed_century_draws_a_warning(write):
+    read(write("a,b\n1,31-Dec-55\n"), warnings := [], period="b")
+    assert "'31-Dec-55'" in warnings[0]
+
+
+def test_october_is_not_january(write):
+    path = write("a,b\n1,2001.1\n1,2001.9\n1,2001.10\n")
+    assert read(path, period="b") == [("2001-01",), ("2001-09",), ("2001-10",)]
+    assert read(write("a,b\n1,2001.5\n1,2001.50\n"), period="b") == [(2001.5,), (2001.5,)]
+
+
+def test_pay_with_leading_zeros_is_a_number(write):
+    assert read(write("a,pay\n1,00000100\n"), outcome="log10(pay)") == [(2.0,)]
+
+
+@pytest.mark.parametrize("late", ["1.5e3", "1,500.0", "1 500", "01500"])
+def test_a_late_number_in_another_form_keeps_its_value(write, late):
+    assert read(write(f'{LONG}1,1,2019,"{late}"\n'), outcome="outcome")[-2:] == [(1.5,), (1500,)]
+
+
+@pytest.mark.parametrize("closing", [1, 2, 300])
+@pytest.mark.parametrize("place", [0, 2, 4])
+def test_stray_quotes_swallow_no_row(write, place, closing):
+    rows = [[str(i), "10", "2019", "1.5"] for i in range(400)]
+    names = ["name", '"LA PERLA', *["ACME"] * 399]
+    names[1 + closing] = 'BAR ROMA"'
+    for row, name in zip(table := [HEADER.strip().split(","), *rows], names, strict=True):
+        row.insert(place, name)
+    path = write("".join("\t".join(row) + "\n" for row in table))
+    assert read(path, warnings := []) == [(i, 10, 2019, 1.5) for i in range(400)]
+    assert "first in line 2" in warnings[0]
+
+
+def test_an_address_on_several_lines_is_one_field(write):
+    path = write('a,b,c\n1,2.5,"1 High St\nSoho, London, UK"\n2,3.5,x\n')
+    assert read(path, warnings := [], firm="c") == [("1 High St\nSoho, London, UK",), ("x",)]
+    assert not warnings
+
+
+def test_quotes_as_r_escapes_them(write):
+    assert read(write('"a" "b"\n"1" "A \\"B\\" C" 2\n"2" "D" 3\n"3" "E" 4\n'), firm="a")[0] == (
+        'A "B" C',
+    )
+
+
+def test_a_missing_name_is_not_taken_for_row_names_unsaid(write):
+    with pytest.raises(tw.TwowayError):
+        read(write(HEADER + "1,10,2019,1,5\n2,10,2019,2,5\n"))
+    read(write(GERMAN.splitlines()[0] + "\n1;1;10;2019;1\n2;1;10;2020;2\n"), warnings := [])
+    assert "row name" in warnings[0]
+
+
+def test_one_name_in_two_encodings_is_one_id(write):
+    path = write("a,b\nMüller,1\n".encode() + "Müller,2\n".encode("cp1252"))
+    assert read(path, warnings := [], firm="a") == [("Müller",), ("Müller",)]
+    assert "Windows-1252" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("北京贸易", "gbk"), ("Łódź", "cp1250"), ("Москва", "cp1251")]
+)
+def test_an_encoding_is_needed_only_to_show_names_rightly(write, name, encoding):
+    path = write(f"a,b\n{name},1\n".encode(encoding))
+    assert read(path, worker="b") == [(1,)]
+    assert read(path, warnings := [], {"encoding": encoding}, firm="a") == [(name,)]
+    assert not warnings
+
+
+@pytest.mark.parametrize(("mark", "given"), [("~", "~"), ("\t", "tab"), ("§", "§"), ("^", "^")])
+def test_a_given_separator(write, mark, given):
+    assert read(write(CLEAN.replace(",", mark)), how={"separator": given}) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("how", "cause"),
+    [
+        ({"separator": "||"}, "one character"),
+        ({"separator": ";"}, "only one column"),
+        ({"encoding": "utf-9"}, "not known"),
+        ({"encoding": "hex"}, "not known"),
+        ({"encoding": "ascii"}, "not all in the encoding"),
+        ({"sheet": 1}, "sheet does not apply"),
+        ({"missing": ["frim=-9"]}, "Did you mean 'firm'"),
+    ],
+)
+def test_wrong_options_are_named(write, how, cause):
+    with pytest.raises(tw.TwowayError, match=cause):
+        read(write(CLEAN + "3,Müller,2019,1\n"), how=how)
+
+
+def test_declared_codes_are_missing_before_types_are_judged(write):
+    path = write(HEADER + "-9,-9,2019,keine\n1,10,2019,-9.0\n2,10,2019,1.5\n")
+    rows = read(path, how={"missing": ["keine", "firm=-9", "outcome=-9"]})
+    assert rows == [(-9, None, 2019, None), (1, 10, 2019, None), (2, 10, 2019, 1.5)]
+
+
+def test_a_tidy_file_is_parsed_once_and_for_its_used_columns_only(write, caplog):
+    header = HEADER.strip() + "".join(f",unused_{i}" for i in range(50))
+    path = write(header + "\n" + BODY.replace("\n", ',"Smith, J"' + ",0.5" * 49 + "\n"))
+    with caplog.at_level("DEBUG", "twoway_sql"):
+        assert read(path) == ROWS
+    assert caplog.text.count("read_csv(") == caplog.text.count("unused_49") == 1
+    with pytest.raises(tw.TwowayError, match="Did you mean 'unused_49'"):
+        read(path, firm="unusd_49")
 
 
 def test_no_header(write):
@@ -247,7 +375,6 @@ def test_awkward_paths(write):
         (gzip.compress(CLEAN.encode(), mtime=0), "a.csv", "Add .gz"),
         (CLEAN + "\0\0\0", "a.csv", "zero bytes"),
         (CLEAN.encode("utf-16")[:-1], "a.csv", "cut short"),
-        ("a,b\nü,1\n".encode() + "ü,2\n".encode("cp1252"), "a.csv", "partly UTF-8"),
     ],
 )
 def test_unreadable_files(write, content, name, cause):

@@ -6,14 +6,17 @@ from datetime import date, datetime
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyreadstat
 import pytest
+import xlwt
+from conftest import SHARED
 from test_files import ROWS, read
 
 import twoway_sql as tw
-from twoway_sql.inputs import statistical
+from twoway_sql.inputs import readstat, stata
 
 NAMES = ["worker", "firm", "period", "outcome"]
 FRAME = pd.DataFrame(ROWS, columns=NAMES)
@@ -23,6 +26,7 @@ WRITERS = {
     "zsav": lambda frame, path: pyreadstat.write_sav(frame, path, compress=True),
     "xpt": pyreadstat.write_xport,
     "parquet": lambda frame, path: frame.to_parquet(path),
+    "feather": lambda frame, path: frame.to_feather(path),
     "xlsx": lambda frame, path: frame.to_excel(path, index=False),
 }
 
@@ -30,7 +34,8 @@ WRITERS = {
 @pytest.mark.parametrize("chunk_rows", [1, 2, 3, 100])
 @pytest.mark.parametrize("ending", ["dta", "sav", "zsav", "xpt"])
 def test_every_row_arrives_once_whatever_the_chunk_size(tmp_path, monkeypatch, ending, chunk_rows):
-    monkeypatch.setattr(statistical, "CHUNK_VALUES", 4 * chunk_rows)
+    monkeypatch.setattr(readstat, "CHUNK_VALUES", 4 * chunk_rows)
+    monkeypatch.setattr(stata, "CHUNK_BYTES", 20 * chunk_rows)
     WRITERS[ending](FRAME, path := tmp_path / f"it's [a].{ending}")
     assert read(path) == ROWS
 
@@ -163,3 +168,122 @@ def test_workbook_errors(tmp_path):
         read(workbook(tmp_path / "a.xlsx", data=[[], NAMES, *ROWS, [1, 2, 2020, "oops"]]))
     with pytest.raises(tw.TwowayError, match=r"2 sheets \(a, b\)"):
         read(workbook(tmp_path / "a.xlsx", a=[NAMES, *ROWS], b=[NAMES, *ROWS]))
+    book = workbook(tmp_path / "a.xlsx", a=[NAMES, ROWS[0]], b=[NAMES, *ROWS])
+    assert read(book, how={"sheet": "B"}) == read(book, how={"sheet": 3}) == ROWS
+    with pytest.raises(tw.TwowayError, match="no sheet 'c'"):
+        read(book, how={"sheet": "c"})
+
+
+def test_cells_merged_down_a_column_share_their_value(tmp_path):
+    FRAME.set_index(NAMES[:2]).to_excel(path := tmp_path / "a.xlsx")
+    assert read(path) == ROWS
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("data")
+    for i, row in enumerate([NAMES, *ROWS]):
+        for j, cell in enumerate(row):
+            if (i, j) not in [(1, 1), (2, 1)]:
+                sheet.write(i, j, cell)
+    sheet.write_merge(1, 2, 1, 1, 10)
+    book.save(path := tmp_path / "a.xls")
+    assert repr(read(path)) == repr(ROWS)
+
+
+def test_a_blank_cell_far_to_the_right_adds_no_column(con, tmp_path):
+    path = workbook(tmp_path / "a.xlsx", data=[[*NAMES, *[None] * 16_379, " "], *ROWS])
+    assert tw.read(path, table="t", con=con).columns == NAMES
+
+
+def test_text_under_the_name_xls(tmp_path):
+    FRAME.to_csv(path := tmp_path / "a.xls", sep="\t", index=False)
+    assert read(path) == ROWS
+
+
+@pytest.mark.parametrize("form", ["write_ipc", "write_ipc_stream"])
+def test_arrow_files_of_polars(tmp_path, form):
+    frame = pl.DataFrame({"a": ["007", "7"], "b": pl.Series(["x", None], dtype=pl.Categorical)})
+    getattr(frame, form)(path := tmp_path / "a.arrow")
+    assert read(path, worker="a", firm="b") == [("007", "x"), ("7", None)]
+
+
+@pytest.mark.parametrize("order", ["<", ">"])
+@pytest.mark.parametrize("version", [114, 117, 118, 119])
+def test_stata_files_give_the_values_that_pandas_wrote(con, tmp_path, version, order):
+    rng = np.random.default_rng(version)
+    columns = {kind: rng.integers(-99, 99, 20).astype(kind) for kind in ("i1", "i2", "i4")}
+    columns |= {k: np.r_[np.nan, rng.normal(size=19)].astype(k) for k in ("f4", "f8")}
+    columns |= {k: ["é" * (n % 5 + 1) + str(n % 7) for n in range(20)] for k in ("brief", "text")}
+    long = {"convert_strl": ["text"]} if version > 114 else {}
+    frame, path = pd.DataFrame(columns), tmp_path / "a.dta"
+    frame.to_stata(path, write_index=False, version=version, byteorder=order, **long)
+    expected = pa.Table.from_pandas(frame).to_pylist()
+    assert tw.read(path, table="t", con=con).to_arrow_table().to_pylist() == expected
+
+
+@pytest.mark.parametrize("name", ["datareader-test2_117.dta", "datareader-test19.sas7bdat"])
+def test_files_that_stata_and_sas_saved_in_the_wrong_encoding(name):
+    if not (path := SHARED / "data" / "formats" / name).exists():
+        pytest.skip(f"needs a test file of kshedden/datareader, saved as {path}")
+    rows = read(path, firm="column2", period="column4", outcome="column3")
+    assert (len(rows), rows[0]) == (10, ("高雄市", date(1965, 12, 10), 84))
+
+
+@pytest.mark.parametrize("writer", [pyreadstat.write_dta, pyreadstat.write_sav])
+def test_bytes_of_another_encoding_stop_nothing(tmp_path, writer):
+    labels = {"column_labels": {"firm": "Gr##e"}, "variable_value_labels": {"firm": {10: "Gr##e"}}}
+    writer(FRAME.assign(note="Gr##e"), path := tmp_path / "a.data", **labels)
+    path.write_bytes(path.read_bytes().replace(b"Gr##e", "Größe".encode("cp1252")))
+    assert read(path, warnings := []) == ROWS
+    assert not warnings
+    assert read(path, warnings, firm="note")[0] == ("Größe",)
+    assert "Windows-1252" in warnings[0]
+    assert read(path, how={"encoding": "cp1251"}, firm="note")[0] == ("GrцЯe",)
+
+
+@pytest.mark.parametrize("ending", ["dta", "feather", "parquet"])
+def test_names_that_differ_in_case_stop_only_their_own_use(tmp_path, ending):
+    WRITERS[ending](FRAME.assign(N=1, n=2), path := tmp_path / f"a.{ending}")
+    assert read(path) == ROWS
+    with pytest.raises(tw.TwowayError, match="no column 'n'"):
+        read(path, firm="n")
+
+
+def labelled_pair(folder, writer, first, second):
+    for name, labels in (("a", first), ("b", second)):
+        frame = pd.DataFrame({"firm": [1, 2], "y": 1.5})
+        writer(frame, folder / f"{name}.data", variable_value_labels={"firm": labels})
+    return folder / "*.data"
+
+
+def write_old_stata(frame, path, variable_value_labels):
+    frame.to_stata(path, version=114, value_labels=variable_value_labels)
+
+
+@pytest.mark.parametrize("writer", [pyreadstat.write_dta, write_old_stata, pyreadstat.write_sav])
+def test_codes_that_files_label_differently(tmp_path, writer):
+    encoded = labelled_pair(tmp_path, writer, {1: "A", 2: "B"}, {1: "B", 2: "C"})
+    assert read(encoded, warnings := [], firm="firm") == [("A",), ("B",), ("B",), ("C",)]
+    assert "in place of the codes" in warnings[0]
+    renamed = labelled_pair(tmp_path, writer, {1: "A", 2: "B"}, {1: "A Ltd", 2: "B"})
+    assert read(renamed, warnings := [], firm="firm") == [(1,), (2,), (1,), (2,)]
+    assert "'A' in a.data and 'A Ltd' in b.data" in warnings[0]
+    assert read(renamed, warnings := [], outcome="y")
+    assert not warnings
+
+
+def test_an_id_that_is_labelled_unknown_draws_a_warning(tmp_path):
+    files = labelled_pair(tmp_path, pyreadstat.write_dta, {2: "Unknown"}, {2: "Unknown"})
+    read(files, warnings := [], firm="firm")
+    assert "holds '2' in 2 rows" in warnings[0]
+    assert read(files, warnings := [], {"missing": ["firm=2"]}, firm="firm")[:2] == [(1,), (None,)]
+    assert not warnings
+
+
+@pytest.mark.parametrize("ending", ["dta", "parquet", "feather"])
+def test_floats_in_one_file_and_doubles_in_another(tmp_path, ending):
+    frame = pd.DataFrame({"id": [100_000_001.0], "code": [10.1], "wide": [float(np.float32(0.1))]})
+    WRITERS[ending](frame.astype("float32"), tmp_path / f"a.{ending}")
+    WRITERS[ending](frame, tmp_path / f"b.{ending}")
+    first, second = read(tmp_path / f"*.{ending}", fixed_effects="code", group_by="wide")
+    assert first == second
+    with pytest.raises(tw.TwowayError, match=rf"a\.{ending}, the ids in 'id' have the type FLOAT"):
+        read(tmp_path / f"*.{ending}", worker="id")

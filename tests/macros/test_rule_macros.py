@@ -1,5 +1,8 @@
 """The macros for the papers' sample rules, on cases worked by hand and against NumPy."""
 
+from collections import Counter
+from datetime import date, timedelta
+
 import duckdb
 import numpy as np
 import pandas as pd
@@ -89,6 +92,51 @@ def test_work_pattern_has_the_quarter_on_either_side(quarters):
         (1, "b", 2020, "110000", 2, True, False, False, False),
         (2, "a", 2019, "010010", 2, False, False, True, True),
     ]
+
+
+def test_split_spells_equal_a_count_of_single_days(con):
+    rng = np.random.default_rng(0)
+    starts = [date(1999, 12, 25) + timedelta(int(d)) for d in rng.integers(0, 400, 60)]
+    lengths = [0, 6, 7, *rng.integers(0, 1500, 57).tolist()]
+    rows = [
+        (i, s, s + timedelta(n), 0) for i, (s, n) in enumerate(zip(starts, lengths, strict=True))
+    ]
+    table(con, "s", 'id INT, spell_start DATE, spell_end DATE, "Year" INT', rows)
+    days = Counter(
+        (*row[:3], (row[1] + timedelta(day)).year)
+        for row, length in zip(rows, lengths, strict=True)
+        for day in range(length + 1)
+    )
+    assert fetch(con, "FROM twoway_split_spells('s')") == sorted((*k, n) for k, n in days.items())
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        "'2019-12-30'",
+        "20191230",
+        "'30.12.2019'",
+        "'30DEC2019:00:00:00'",
+        "TIMESTAMP '2019-12-30 9:00:00'",
+    ],
+)
+def test_split_spells_read_dates_as_registers_write_them(con, start):
+    con.execute(f"CREATE TABLE s AS SELECT {start} AS a, DATE '2020-03-01' AS b")
+    query = "SELECT year, days FROM twoway_split_spells('s', 'a', 'b')"
+    assert fetch(con, query) == [(2019, 2), (2020, 61)]
+
+
+def test_split_spells_lose_no_row_and_refuse_impossible_ones(con):
+    table(con, "s", "a TEXT, b DATE", [("2019-12-30", None)])
+    query = "SELECT year, days FROM twoway_split_spells('s', 'a', spell_end := $${}$$)"
+    assert fetch(con, query.format("b")) == [(None, None)]
+    for end, cause in [
+        ("2019-12-29", "end before they start"),
+        ("9999-12-31", "it is open"),
+        ("01/02/2020", "'01/02/2020' is not a date"),
+    ]:
+        with pytest.raises(duckdb.Error, match=cause):
+            fetch(con, query.format(f"('{end}')"))
 
 
 def test_deflate(con):

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from ..declare.reader_options import READER_OPTIONS
 from ..engines.backend import ConnectionBackend
 from ..engines.database import open_database
 from ..engines.gateway import Gateway
@@ -18,6 +19,7 @@ from ..publishing.report import report
 from ..publishing.selection import open_existing, opened
 from ..results.snapshot import Snapshot
 from ..results.summary import grid, number
+from .flags import add_options
 
 # Makes the parser of a command from its name, its description and what carries it out.
 AddCommand = Callable[[str, str, Callable[..., int | None]], argparse.ArgumentParser]
@@ -35,6 +37,7 @@ def add_commands(add: AddCommand) -> None:
     copy.add_argument(
         "--ids", action="extend", nargs="+", default=[], help="Columns that hold ids."
     )
+    add_options(copy, READER_OPTIONS.values())
 
     def on_fits(name: str, description: str, run: Callable[..., None]) -> argparse.ArgumentParser:
         command = add(name, description, run)
@@ -120,10 +123,10 @@ def _report(db: str, target: str, fits: list[str] | None) -> None:
     print(f"Wrote {target}.")
 
 
-def _read(data: str, db: str, table: str, ids: list[str]) -> None:
+def _read(data: str, db: str, table: str, **options: Any) -> None:
     with open_database(db) as con, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        ((rows,),) = read(data, table=table, ids=ids, con=con).count("*").fetchall()
+        ((rows,),) = read(data, table=table, con=con, **options).count("*").fetchall()
     for warning in caught:
         print(f"twoway-sql: warning: {warning.message}", file=sys.stderr)
     print(f"Stored {rows:,} rows as {table} in {db}.")

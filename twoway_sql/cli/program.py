@@ -10,12 +10,11 @@ import re
 import signal
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
 from ..declare import FUNCTIONS, Function
-from ..declare.options import Option
 from ..declare.run_options import RUN_OPTIONS, SOURCE
 from ..engines.addresses import hide_urls
 from ..engines.backend import ConnectionBackend
@@ -26,6 +25,7 @@ from ..results.fit import Fit
 from ..results.markup import csv_cell
 from ..version import __version__
 from .commands import add_commands
+from .flags import add_options
 
 
 class _Parser(argparse.ArgumentParser):
@@ -136,18 +136,14 @@ def _add_review(command: argparse.ArgumentParser, function: Function) -> None:
         "--dialect", choices=["postgres", "spark"], help="Default: that of --source, or postgres."
     )
     command.add_argument("--source", help="A URL at which to look up the table's column types.")
-    _add_options(command, function.options.values())
-
-
-def flag(option: Option) -> str:
-    return "--" + option.name.replace("_", "-")
+    add_options(command, function.options.values())
 
 
 def _add_function(command: argparse.ArgumentParser, function: Function) -> None:
     if function.takes_data:
         command.add_argument("data", help="A file, a glob, or a table in --db or --source.")
-    _add_options(command, function.options.values())
-    _add_options(command, [SOURCE] * function.takes_data + list(RUN_OPTIONS.values()))
+    add_options(command, function.options.values())
+    add_options(command, [SOURCE] * function.takes_data + list(RUN_OPTIONS.values()))
     command.add_argument("--db", help="The DuckDB file that gets the results; made if missing.")
     command.add_argument(
         "--format",
@@ -156,20 +152,6 @@ def _add_function(command: argparse.ArgumentParser, function: Function) -> None:
         help=f"Print the summary (the default), or the {function.tables[0].name} table alone.",
     )
     command.add_argument("--verbose", action="store_true", help="Show and time each SQL step.")
-
-
-def _add_options(command: argparse.ArgumentParser, options: Iterable[Option]) -> None:
-    for option in options:
-        settings: dict[str, Any] = {"type": option.kind, "choices": option.choices or None}
-        if option.kind is bool:
-            settings = {"action": argparse.BooleanOptionalAction}
-        elif option.many:
-            settings |= {"action": "extend", "nargs": "+"}
-        default = " ".join(map(str, option.default)) if option.many else option.default
-        text = option.help.text + ("" if default in (None, "") else f" Default: {default}.")
-        command.add_argument(
-            flag(option), help=text.replace("%", "%%"), default=argparse.SUPPRESS, **settings
-        )
 
 
 def _run_function(

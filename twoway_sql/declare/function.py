@@ -18,6 +18,7 @@ from ..results.fit import Fit
 from ..results.store import Store
 from ..results.tables import Result, Table
 from .options import Option
+from .reader_options import READER_OPTIONS, READER_PARAMETERS
 from .run_options import RUN_OPTIONS, RUN_PARAMETERS, SOURCE_PARAMETER, split_run_options
 
 Parameters = ParamSpec("Parameters")
@@ -61,9 +62,10 @@ class Function:
             raise TwowayError(f"{self.name} reads no data, so it has no option 'source'.")
         options, started = self.check(given), time.perf_counter()
         with running(self.name, backend, pause, **limits) as job:
-            job.options, store = options, Store(job.gateway)
+            job.data, job.options, store = data, options, Store(job.gateway)
             store.prepare(options["name"], self.tables)
-            result = self.body(job, *([data] if self.takes_data else []), **options)
+            own = {name: value for name, value in options.items() if name not in READER_OPTIONS}
+            result = self.body(job, *([data] if self.takes_data else []), **own)
             job.resources.hold(0, "to store the results")
             job.progress.show("storing the results")
             store.save(self.name, self.tables, options, result, job.source, job.warnings, started)
@@ -83,8 +85,9 @@ def declare(
 
     def decorate(body: Callable[Concatenate[Job, Parameters], Result]) -> Callable[Parameters, Fit]:
         _, *parameters = inspect.signature(body).parameters.values()
-        options = {p.name: Option.of(p) for p in parameters if p.name not in ("data", "con")}
         takes_data = parameters[0].name == "data"
+        parameters += READER_PARAMETERS * takes_data
+        options = {p.name: Option.of(p) for p in parameters if p.name not in ("data", "con")}
         function = Function(
             body.__name__, inspect.getdoc(body) or "", takes_data, options, tables, body
         )

@@ -7,7 +7,9 @@ import types
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from numbers import Integral, Real
+from functools import reduce
+from numbers import Integral, Number, Real
+from operator import or_
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import duckdb
@@ -99,7 +101,13 @@ def number_or_text(text: str) -> int | str:
     return int(text) if text.removeprefix("-").isdecimal() else text
 
 
+def code(value: object) -> str:
+    """The kind of an option whose numbers stand for their text, so that 007 stays 007."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
 _NOUNS: dict[Any, str] = {
+    code: "numbers or text",
     number_or_text: "a whole number or text",
     str: "text",
     int: "a whole number",
@@ -112,7 +120,7 @@ _NOUNS: dict[Any, str] = {
 class Option:
     """A keyword parameter of a function.
 
-    kind: `str`, `int`, `float`, `bool` or `number_or_text`; of the items, if `many`.
+    kind: `str`, `int`, `float`, `bool`, `number_or_text` or `code`; of the items, if `many`.
     optional: None is a value.
     choices: the allowed values, if they are a fixed set.
     """
@@ -129,11 +137,11 @@ class Option:
     def of(cls, parameter: inspect.Parameter) -> "Option":
         kind, help = get_args(parameter.annotation)
         optional = get_origin(kind) in (Union, types.UnionType) and type(None) in get_args(kind)
-        kind = get_args(kind)[0] if optional else kind
+        kind = reduce(or_, get_args(kind)[:-1]) if optional else kind
         choices = get_args(kind) if get_origin(kind) is Literal else ()
         many = get_origin(kind) is Sequence
         kind = str if choices else get_args(kind)[0] if many else kind
-        kind = number_or_text if kind == int | str else kind
+        kind = {int | str: number_or_text, str | float: code}.get(kind, kind)
         return cls(parameter.name, help, parameter.default, kind, many, optional, choices)
 
     def check(self, value: Any) -> Any:
@@ -153,6 +161,8 @@ class Option:
             )
         kind = self.kind
         value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if kind is code:
+            value, kind = code(value) if isinstance(value, Number | date) else value, str
         if kind is number_or_text:
             value = str(value) if isinstance(value, date) else value
             kind = str if isinstance(value, str) else int

@@ -15,6 +15,8 @@ def find_column(source: Source, text: str) -> str | None:
     """The column of this name. Letter case matters only where it tells two apart."""
     if text in source.columns:
         return text
+    if text in source.notes.left_out:
+        return None
     return next((name for name in source.columns if name.lower() == text.lower()), None)
 
 
@@ -72,6 +74,13 @@ class Columns:
         for name in names:
             if find_column(source, name) is None:
                 raise unknown(name)
+        if re.fullmatch("'[^']*'", text) and any(
+            find_column(source, word) for word in [text[1:-1], *re.findall(r"\w+", text)]
+        ):
+            raise TwowayError(
+                f"{option}: {text} is a constant, and reads no column. Leave out the single "
+                "quotes; on Windows, put double ones around a command's arguments."
+            )
         if has_bare_log(text):
             self._job.warn(
                 f"{option} {text!r} uses log, which in SQL has base 10. For the natural logarithm "
@@ -87,6 +96,8 @@ class Columns:
         except TwowayError as error:
             reason = str(error.__cause__).split("\n\nLINE ")[0]
             causes = [why() for name, why in source.notes.not_a_number.items() if name in read]
+            texts = [name for name in read if source.columns[name] == "VARCHAR" and not causes]
+            causes += [f"{n!r} is text. If it holds numbers, write {n}::DOUBLE." for n in texts]
             reason = "\n".join([*causes, reason])
             raise TwowayError(f"{option}: correct the expression {text!r}. {reason}") from error
 

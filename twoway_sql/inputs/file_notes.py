@@ -4,6 +4,7 @@ Whether `1.10` is a number or a code depends on what the column is used for, and
 column that is never used should stop nothing. So readers take notes, and `Columns` asks.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -25,7 +26,20 @@ class FileNotes:
     check_id: dict[str, Callable[[], None]] = field(default_factory=dict)
     # Why a column that is in the files is not in the relation.
     left_out: dict[str, str] = field(default_factory=dict)
+    # All of the file's columns, if the relation has only those that the options mention.
+    names: list[str] = field(default_factory=list)
+    # The scratch tables that the relation reads, which may be dropped once its rows are loaded.
+    copies: list[Sql] = field(default_factory=list)
     has_header: bool = True
+
+    def add_check(self, name: str, check: Callable[[], None]) -> None:
+        earlier = self.check_id.get(name, lambda: None)
+
+        def both() -> None:
+            earlier()
+            check()
+
+        self.check_id[name] = both
 
     def why_absent(self, name: str) -> str:
         """A sentence and a space, or nothing."""
@@ -44,3 +58,14 @@ class FileRelation(Sql):
         relation = super().__new__(cls, sql)
         relation.notes = notes
         return relation
+
+
+def numbered_twins(names: list[str]) -> list[str]:
+    """Twins are both numbered, so that their shared name cannot pick one of them unnoticed."""
+    names, counts = list(names), Counter(name.lower() for name in names)
+    for i, name in enumerate(names):
+        if counts[name.lower()] > 1:
+            free = (f"{name}_{n}" for n in range(1, len(names) + 1))
+            names[i] = next(other for other in free if other.lower() not in counts)
+            counts[names[i].lower()] = 1
+    return names

@@ -6,6 +6,7 @@ from ..errors import TwowayError
 from ..jobs.job import Job
 from .file_notes import FileRelation
 from .file_paths import COMPRESSIONS, File, find_files, unpack
+from .request import Request
 
 _FORMATS = {
     "parquet": "Parquet",
@@ -20,6 +21,11 @@ _FORMATS = {
     "zsav": "SPSS",
     "xlsx": "Excel",
     "xlsm": "Excel",
+    "xlsb": "Excel",
+    "xls": "Excel",
+    "ods": "Excel",
+    "arrow": "Arrow",
+    "feather": "Arrow",
 }
 EXTENSIONS = (*_FORMATS, *COMPRESSIONS)
 
@@ -29,11 +35,13 @@ _SIGNATURES = {
     "SAS": rb"\0{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
     "SPSS": rb"\$FL[23]",
-    "Excel": rb"PK\x03\x04",
+    "Excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "Arrow": rb"ARROW1\0|FEA1[^ -~]|\xff{4}",
 }
+_OPTIONS = {"text": ("separator", "encoding"), "Excel": ("sheet",), "Parquet": (), "Arrow": ()}
 
 
-def open_file(job: Job, path: str) -> FileRelation:
+def open_file(job: Job, path: str, request: Request) -> FileRelation:
     """Readers are imported only here, so that a fit on a table does not pay for them."""
     try:
         files, formats = [], {}
@@ -45,7 +53,9 @@ def open_file(job: Job, path: str) -> FileRelation:
         if len(formats) > 1:
             kinds = " and ".join(f"{label} is {kind}" for kind, label in formats.items())
             raise TwowayError(f"{path} matches files of several formats: {kinds}. Narrow it.")
-        return _read(job, files, *formats)
+        (format,) = formats
+        request.allow(f"{path}, which is in {format} format", *_OPTIONS.get(format, ["encoding"]))
+        return _read(job, files, format, request)
     except OSError as error:
         raise TwowayError(
             f"{path} cannot be read ({error}). Check its permissions, and the free space in the "
@@ -53,22 +63,26 @@ def open_file(job: Job, path: str) -> FileRelation:
         ) from error
 
 
-def _read(job: Job, files: list[File], format: str) -> FileRelation:
+def _read(job: Job, files: list[File], format: str, request: Request) -> FileRelation:
     if format == "Parquet":
         from .parquet import read_parquet
 
-        return read_parquet(job, files)
+        return read_parquet(job, files, request)
+    if format == "Arrow":
+        from .arrow_files import read_arrow
+
+        return read_arrow(job, files, request)
     if format in ("text", "Excel"):
-        from .text_tables import open_text
+        from .text_tables import TextTable
         from .text_types import read_as_typed
         from .workbooks import open_workbook
 
-        open_table = open_text if format == "text" else open_workbook
-        return read_as_typed(job, [open_table(job, file) for file in files])
+        open_table = TextTable if format == "text" else open_workbook
+        return read_as_typed(job, [open_table(job, file, request) for file in files], request)
 
     from .statistical import read_statistical
 
-    return read_statistical(job, files, format)
+    return read_statistical(job, files, format, request)
 
 
 def _format(file: File, name: str) -> str:
@@ -82,13 +96,11 @@ def _format(file: File, name: str) -> str:
         for compression, mark in COMPRESSIONS.items():
             if start.startswith(mark):
                 raise TwowayError(f"{file.label} is compressed. Add .{compression} to its name.")
-        if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise TwowayError(
-                f"{file.label} is an Excel 97 workbook, or has a password. Save it as .xlsx "
-                "without one."
-            )
+        # Many programs export text under this name, because Excel then opens it.
+        if ending == "xls" and not start.lstrip().startswith(b"<"):
+            return found
     if (named := _FORMATS.get(ending, found)) != found:
-        actual = "Excel or zip" if found == "Excel" else found
+        actual = "Excel or zip" if start.startswith(b"PK") else found
         seems = "does not start like one" if found == "text" else f"holds {actual} data"
         raise TwowayError(
             f"{file.label} is named as a file in {named} format, but {seems}. Give it the ending "

@@ -1,14 +1,16 @@
 """The `data` argument, in any of its forms, as something that a query can select from."""
 
+import glob
 import os
 import re
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import duckdb
 
 from ..engines.addresses import is_url
+from ..engines.gateway import Gateway
 from ..errors import EngineError, TwowayError, suggest
 from ..jobs.job import Job
 from ..results.fit import Fit
@@ -17,9 +19,13 @@ from ..sql import Sql, identifier
 from .file_notes import FileNotes
 from .files import EXTENSIONS, open_file
 from .frames import ambiguous_names, prepare
+from .missing import without_codes
+from .request import Request
 
-# Text that ends so is a path, and any other text is a table's name. The SQL macros use it too.
-FILE_PATTERN = rf"(?i)\.({'|'.join(EXTENSIONS)})$|[/\\][^/\\]*\*[^/\\]*$"
+# Text that looks like a path. A SQL macro cannot look for a file, so to it all else is a table.
+FILE_PATTERN = (
+    rf"(?i)\.({'|'.join(EXTENSIONS)})$|[/\\][^/\\]*\*[^/\\]*$|[/\\].*\.\w+$|^(\.\.?|~|[a-z]:)?[/\\]"
+)
 
 _AMBIGUOUS = "Two columns have this name, in some letter case. Rename one."
 _PART = r'"(?:[^"]|"")+"|\w+'
@@ -35,20 +41,29 @@ class Source:
     notes: FileNotes = field(default_factory=FileNotes)
 
 
-def open_source(job: Job, data: Any) -> Source:
-    """The relation may be a stream, so read its rows only once."""
+def open_source(job: Job, data: Any, request: Request | None = None) -> Source:
+    """The relation may be a stream, so read its rows only once.
+
+    Of the job's own data, it may have only the columns that the job's options mention.
+    """
     job.progress.show("reading the data")
     if is_url(data):
         raise TwowayError("data is a URL. Give that as source, and as data the name of a table.")
+    request = request or (Request.of(job.options) if data is job.data else Request())
+    if not job.gateway.backend.keeper and (
+        isinstance(data, os.PathLike) or (isinstance(data, str) and _is_file(job, data))
+    ):
+        file = open_file(job, os.fsdecode(data), request)
+        return _source(job, file, os.fsdecode(data), file.notes, request)
+    request.allow("data that are not a file")
     if job.gateway.backend.keeper:
-        return _in_warehouse(job, data)
+        source = _in_warehouse(job, data)
+        request.check_codes(source.columns)
+        relation = without_codes(source.relation, source.columns, request, source.notes)
+        return replace(source, relation=relation)
     notes = FileNotes()
     if isinstance(data, Fit):
         label, relation = f"the fit {data.name!r}", _in_memory(job, data[data.tables[0]])
-    elif isinstance(data, os.PathLike) or (isinstance(data, str) and re.search(FILE_PATTERN, data)):
-        label = os.fsdecode(data)
-        relation = file = open_file(job, label)
-        notes = file.notes
     elif isinstance(data, str):
         label, relation = data, _table(job, data)
     else:
@@ -57,10 +72,37 @@ def open_source(job: Job, data: Any) -> Source:
         data = prepare(data)
         relation = _in_memory(job, data)
         notes.left_out |= dict.fromkeys(ambiguous_names(data), _AMBIGUOUS)
+    return _source(job, relation, label, notes, request)
+
+
+def _source(job: Job, relation: Sql, label: str, notes: FileNotes, request: Request) -> Source:
     job.source = label
-    hidden = [*notes.as_written.values(), *notes.left_out]
-    columns = {n: type for n, type in job.gateway.columns(relation).items() if n not in hidden}
-    return Source(relation, columns, label, notes)
+    hidden = {*notes.as_written.values(), *notes.left_out}
+    types = {n: type for n, type in job.gateway.columns(relation).items() if n not in hidden}
+    # The columns that were not read are still there for messages to suggest.
+    columns = {name: "VARCHAR" for name in notes.names if name not in hidden} | types
+    request.check_codes([*columns, *notes.left_out])
+    return Source(without_codes(relation, types, request, notes), columns, label, notes)
+
+
+def _is_file(job: Job, text: str) -> bool:
+    """Text that could name both a file and a table names what it looks like."""
+    if re.search(FILE_PATTERN, text):
+        return not is_table_despite_looks(job.gateway, text)
+    path = os.path.expanduser(text)
+    exists = os.path.isfile(path) or ("*" in path and bool(glob.glob(path)))
+    return exists and not _is_table(job.gateway, text)
+
+
+def is_table_despite_looks(gateway: Gateway, text: str) -> bool:
+    """Such as `main.arrow`, if there is no such file."""
+    is_path = bool(re.search(FILE_PATTERN, text))
+    return is_path and not os.path.exists(os.path.expanduser(text)) and _is_table(gateway, text)
+
+
+def _is_table(gateway: Gateway, name: str) -> bool:
+    last = fold(name_parts(name)[-1][0])
+    return any(fold(table) == last for (table,) in gateway.run("inputs/sources.tables"))
 
 
 def name_parts(name: str) -> list[tuple[str, bool]]:
@@ -76,11 +118,11 @@ def name_parts(name: str) -> list[tuple[str, bool]]:
 def _table(job: Job, name: str) -> Sql:
     """Look the name up first: DuckDB would otherwise try Python variables and files."""
     parts = [part for part, _ in name_parts(name)]
-    tables = job.gateway.run("inputs/sources.tables")
-    if any(fold(table) == fold(parts[-1]) for (table,) in tables):
+    if _is_table(job.gateway, name):
         return identifier(*parts)
-    if os.path.exists(name):
-        remedy = f"To read it as a file, give it one of the endings {', '.join(EXTENSIONS)}."
+    tables = job.gateway.run("inputs/sources.tables")
+    if os.path.isdir(name):
+        remedy = f"To read the files of that folder, give a glob such as {name}/*.parquet."
     elif tables:
         remedy = suggest(parts[-1], [table for (table,) in tables], "tables")
     else:

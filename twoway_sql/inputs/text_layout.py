@@ -9,11 +9,13 @@ from itertools import islice
 from typing import NamedTuple
 
 from ..errors import TwowayError
+from .file_notes import numbered_twins
 from .file_paths import File
 from .text_shapes import Shape, shape_of
 
 # In order of preference: a comma may also be a decimal mark.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _HEAD_BYTES, _HEAD_ROWS = 2**19, 200
 
 
@@ -30,7 +32,10 @@ class Row(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """`skip` lines come before the data. `width` counts fields, named or not."""
+    """`skip` lines come before the data. `width` counts fields, named or not.
+
+    `doubt` is what the user should be told of a guess.
+    """
 
     separator: str
     skip: int
@@ -39,9 +44,24 @@ class Layout(NamedTuple):
     has_header: bool
     titles: list[Row]
     sample: list[Row]
+    doubt: str = ""
 
 
-def split(lines: Iterable[str], separator: str, skip: int = 0) -> Iterator[Row]:
+def is_blank(cells: list[str]) -> bool:
+    # DOS programs end a file with Ctrl-Z.
+    return not "".join(cells).strip(" \t\u00a0\x1a")
+
+
+def value_columns(rows: list[Row], width: int) -> list[int]:
+    """The places of the columns that hold numbers or dates, judged by the first few rows."""
+    full = [row.cells for row in rows if len(row.cells) == width][:20]
+    shapes = (
+        [shape for shape in map(shape_of, cells) if shape] for cells in zip(*full, strict=True)
+    )
+    return [at for at, found in enumerate(shapes) if 2 * found.count(Shape.TEXT) < len(found)]
+
+
+def _split(lines: Iterable[str], separator: str, skip: int = 0) -> Iterator[Row]:
     """The rows that are not empty. Raises csv.Error with the line on which a bad row starts."""
     lines = islice(lines, skip, None)
     if separator == " ":
@@ -51,8 +71,7 @@ def split(lines: Iterable[str], separator: str, skip: int = 0) -> Iterator[Row]:
     try:
         for cells in reader:
             first, done = done + 1, skip + reader.line_num
-            # DOS programs end a file with Ctrl-Z.
-            if "".join(cells).strip(" \t\u00a0\x1a"):
+            if not is_blank(cells):
                 yield Row(first, done, cells)
     except csv.Error:
         raise csv.Error(done + 1) from None
@@ -65,12 +84,28 @@ def find_layout(file: File, separator: str | None = None) -> Layout:
         lines.pop()
     if not any(line.strip() for line in lines):
         raise TwowayError(f"{file.label} is empty. Check the step that wrote it.")
+    separator = separator and _SPELLED.get(separator.lower(), separator)
+    if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
+        raise TwowayError(
+            f"separator is {separator!r}. Give one character other than a quote, or the word tab."
+        )
     # Excel's way of naming the separator.
     if named := re.fullmatch(r'"?sep=([\t;|,])"?\s*', lines[0]):
-        separator, lines[0] = named[1], "\n"
-    separator = separator or _separator(file, lines)
+        separator, lines[0] = separator or named[1], "\n"
+    layouts = [_layout(lines, mark) for mark in separator or _separators(lines)]
+    if not any(layout.width > 1 for layout in layouts):
+        raise TwowayError(
+            f"{file.label} has only one column. Separate its fields with commas, semicolons, tabs, "
+            "bars or spaces, or give the option separator. Do not put whole lines in quotes."
+        )
+    return max(layouts, key=_plausibility) if len(layouts) > 1 else layouts[0]
+
+
+def _layout(lines: list[str], separator: str) -> Layout:
     rows = _head(lines, separator)
     width, _ = _usual_width(rows)
+    if of_r := _with_row_names(lines, separator, rows, width):
+        return of_r
     at = _header(rows, width)
     if at is None:
         at = next((i for i, row in enumerate(rows) if not _is_title(row)), 0)
@@ -83,13 +118,43 @@ def find_layout(file: File, separator: str | None = None) -> Layout:
     )
 
 
+def _with_row_names(lines: list[str], separator: str, rows: list[Row], width: int) -> Layout | None:
+    """R's `write.table` starts each row with its name, and the header with nothing."""
+    if len(rows) < 2 or not len(rows[0].filled) == len(rows[0].cells) == width - 1 > 1:
+        return None
+    header, *below = rows
+    labels = [row.cells[0] for row in below]
+    if (
+        any(shape_of(cell) != Shape.TEXT for cell in header.cells)
+        or len(set(labels)) < len(labels)
+        or not any(row.cells[-1].strip() for row in below)
+        # Otherwise the first line is a title, above the header.
+        or all(shape_of(cell) == Shape.TEXT for cell in below[0].filled)
+    ):
+        return None
+    header_quoted, labels_quoted = (lines[row.line - 1].startswith('"') for row in rows[:2])
+    # A decimal comma in every row would look just the same.
+    if not (labels_quoted or (separator != "," and all(map(str.isdecimal, labels)))):
+        return None
+    doubt = (
+        ""
+        if header_quoted
+        else (
+            "the header has one name fewer than the rows have fields, so the first field was taken "
+            "for a row name of R. If it is another name that is missing, add it."
+        )
+    )
+    names = _names(["", *header.cells])
+    return Layout(separator, header.last_line, width, names, True, [], below, doubt)
+
+
 def _head(lines: list[str], separator: str) -> list[Row]:
     """A badly quoted line is passed over here. Among the data, the full read reports it."""
     rows: list[Row] = []
     skip = 0
     for _ in range(_HEAD_ROWS):
         try:
-            for row in islice(split(lines, separator, skip), _HEAD_ROWS - len(rows)):
+            for row in islice(_split(lines, separator, skip), _HEAD_ROWS - len(rows)):
                 rows.append(row)
             break
         except csv.Error as error:
@@ -104,21 +169,21 @@ def _usual_width(rows: list[Row]) -> tuple[int, int]:
     return counts.most_common(1)[0] if counts else (1, 0)
 
 
-def _separator(file: File, lines: list[str]) -> str:
-    heads = {separator: _head(lines, separator) for separator in SEPARATORS}
-    widths = {separator: _usual_width(rows) for separator, rows in heads.items()}
-    # Spaces are everywhere in titles and names, so they are the last resort.
-    spaced = widths.pop(" ")
-    best = max(count for _, count in widths.values())
-    if best and best >= spaced[1] / 4:
-        steady = [separator for separator, (_, count) in widths.items() if count >= 0.8 * best]
-        return max(steady, key=lambda separator: widths[separator][0])
-    if spaced[1]:
-        return " "
-    raise TwowayError(
-        f"{file.label} has only one column. Separate its fields with commas, semicolons, tabs, "
-        "bars or spaces, and do not put whole lines in quotes."
-    )
+def _separators(lines: list[str]) -> list[str]:
+    """Those that cut most rows into the same number of fields."""
+    counts = {separator: _usual_width(_head(lines, separator))[1] for separator in SEPARATORS}
+    # Spaces are everywhere in titles and names, so it takes far more of them.
+    spaced = counts.pop(" ")
+    best = max(counts.values())
+    if not best or best < spaced / 4:
+        return [" "]
+    return [mark for mark, count in [*counts.items(), (" ", spaced)] if count >= 0.8 * best]
+
+
+def _plausibility(layout: Layout) -> tuple[bool, int, bool, int]:
+    """The true separator puts names above columns of numbers. Commas in an address do not."""
+    values = len(value_columns(layout.sample, layout.width))
+    return layout.has_header and values > 0, values, layout.separator != " ", layout.width
 
 
 def _header(rows: list[Row], width: int) -> int | None:
@@ -167,15 +232,5 @@ def _by_position(position: int, width: int) -> str:
 
 
 def _names(cells: list[str]) -> list[str]:
-    """Twins are both numbered, so that their shared name cannot pick one of them unnoticed."""
-    names = [
-        " ".join(cell.replace("\ufeff", "").split()) or _by_position(i, len(cells))
-        for i, cell in enumerate(cells)
-    ]
-    counts = Counter(name.lower() for name in names)
-    for i, name in enumerate(names):
-        if counts[name.lower()] > 1:
-            taken = {other.lower() for other in names}
-            numbered = (f"{name}_{n}" for n in range(1, len(names) + 1))
-            names[i] = next(other for other in numbered if other.lower() not in taken)
-    return names
+    names = [" ".join(cell.replace("\ufeff", "").split()) for cell in cells]
+    return numbered_twins([name or _by_position(i, len(cells)) for i, name in enumerate(names)])

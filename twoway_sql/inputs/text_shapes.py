@@ -20,10 +20,11 @@ class Shape(IntFlag):
     DECORATED = auto()  # spaces or apostrophes between thousands, or a typographic minus
     BOOLEAN = auto()
     DATE = auto()
+    MOMENT = auto()  # a date with a time of day
     TEXT = auto()
 
 
-NOT_NUMBERS = Shape.BOOLEAN | Shape.DATE | Shape.TEXT
+NOT_NUMBERS = Shape.BOOLEAN | Shape.DATE | Shape.MOMENT | Shape.TEXT
 MISSING = (
     *("", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "\\N"),
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),
@@ -33,6 +34,12 @@ SPACES = " \t\u00a0\u202f"
 SPACERS = "[ '\u00a0\u202f\u2009\u2019]"
 
 _SIGN, _LEAD, _EXPONENT = "[-+]?", r"[1-9]\d{0,2}", r"([eE][-+]?\d+)?"
+_DATE = (
+    r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?-\d\d?-\d{4}"
+    r"|\d\d?([/.]\d\d?[/.]|[- ]?[A-Za-z]{3}[- ]?)(\d\d)?\d\d"
+    r"|(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[- ]?\d{4}"
+)
+TIME_OF_DAY = r"[ T:](\d\d?:\d\d(:\d\d(\.\d+)?)?( [AaPp][Mm])?)"
 
 # The first that fits is the cell's shape.
 PATTERNS = {
@@ -46,7 +53,8 @@ PATTERNS = {
     Shape.GROUPED_POINT: rf"{_SIGN}{_LEAD}(,\d{{3}})+(\.\d+)?",
     Shape.GROUPED_COMMA: rf"{_SIGN}{_LEAD}(\.\d{{3}})+(,\d+)?",
     Shape.BOOLEAN: "(?i:true|false)",
-    Shape.DATE: r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?([-/.]\d\d?[-/.]|[- ]?[A-Za-z]{3}[- ]?)\d{4}",
+    Shape.DATE: _DATE,
+    Shape.MOMENT: f"({_DATE}){TIME_OF_DAY}",
 }
 _SPACED = rf"[-+−]?{_LEAD}({SPACERS}\d{{3}})+|−\d+"
 RULES = (

@@ -7,42 +7,36 @@ from ..errors import TwowayError, listing
 from ..jobs.job import Job
 from ..sql import Sql, aliased, identifier, joined, render
 from .file_notes import HIDDEN, FileNotes, FileRelation
-from .text_shapes import MISSING, NOT_NUMBERS, PATTERNS, RULES, SPACERS, SPACES, Shape, shape_of
+from .request import Request
+from .text_cells import Cells
+from .text_dates import read_dates
+from .text_shapes import NOT_NUMBERS, SPACERS, SPACES, Shape, shape_of
 from .text_tables import TextTable
 
 _POINTS = Shape.POINT | Shape.GROUPED_POINT
 _COMMAS = Shape.COMMA | Shape.GROUPED_COMMA
 _UNSURE = Shape.UNSURE_POINT | Shape.UNSURE_COMMA
-_DATE_FORMATS = (
-    *("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y"),
-    *("%d%b%Y", "%d-%b-%Y", "%d %b %Y"),
-)
-# Up to this many different words among numeric ids look like stand-ins for a missing one.
-_FEW_WORDS = 3
 
 
-def read_as_typed(job: Job, tables: list[TextTable]) -> FileRelation:
-    return _Typing(job, tables).relation()
+def read_as_typed(job: Job, tables: list[TextTable], request: Request) -> FileRelation:
+    return _Typing(job, tables, request).relation()
 
 
 class _Typing:
     """Files are typed together, so that `007` in one keeps `7` as text in another."""
 
-    def __init__(self, job: Job, tables: list[TextTable]) -> None:
-        self._job, self._gateway, self._tables = job, job.gateway, tables
+    def __init__(self, job: Job, tables: list[TextTable], request: Request) -> None:
+        self._job, self._gateway, self._tables, self._request = job, job.gateway, tables, request
         self._notes = FileNotes(has_header=tables[0].layout.has_header)
-        self._names = self._shared_names()
-        columns = joined(map(identifier, self._names))
-        parts = (
-            render("inputs/sources.select", columns=columns, relation=table.relation)
-            for table in tables
-        )
-        self._text = Sql(f"({joined(parts, ' UNION ALL ')})")
-        self._shapes = self._find_shapes()
+        self._notes.names = self._shared_names()
+        self._names = request.wanted(self._notes.names)
+        self._cells = Cells(job, tables, self._names, request)
+        self._text, self._shapes = self._cells.relation, self._cells.shapes
+        self._notes.copies = self._cells.copies
 
     def relation(self) -> FileRelation:
         columns = [aliased(self._typed(name), name) for name in self._names]
-        columns += [aliased(self._cell(n), hidden) for n, hidden in self._notes.as_written.items()]
+        columns += [aliased(identifier(n), hidden) for n, hidden in self._notes.as_written.items()]
         query = render("inputs/sources.select", columns=joined(columns), relation=self._text)
         return FileRelation(f"({query})", self._notes)
 
@@ -63,60 +57,19 @@ class _Typing:
                 )
         return [name for name in first.layout.names if name not in self._notes.left_out]
 
-    def _cell(self, name: str) -> Sql:
-        return render(
-            "inputs/files.cell", raw=identifier(name), spaces=SPACES, missing=joined(MISSING)
-        )
-
-    def _shape(self, name: str) -> Sql:
-        cell = render("inputs/files.trimmed", raw=identifier(name), spaces=SPACES)
-        rules = (
-            render("inputs/files.rule", cell=cell, pattern=pattern, shape=int(shape))
-            for shape, pattern in RULES
-        )
-        return render(
-            "inputs/files.shape",
-            cell=cell,
-            missing=joined(MISSING),
-            rules=joined(rules, " "),
-            integer=int(Shape.INTEGER),
-            text=int(Shape.TEXT),
-        )
-
-    def _find_shapes(self) -> dict[str, Shape]:
-        """The first rows only tell which cells need no close look. Every cell is checked."""
-        first = self._tables[0].layout
-        shapes, unions = {}, {}
-        for name in self._names:
-            at = first.names.index(name)
-            seen = reduce(or_, (shape_of(row.cells[at]) for row in first.sample), Shape.MISSING)
-            # Only SQL knows whether 19 digits fit a BIGINT.
-            shapes[name] = seen & ~Shape.CODE
-            if not seen & Shape.TEXT:
-                unions[name] = render(
-                    "inputs/files.shapes",
-                    raw=identifier(name),
-                    settled=_settled(seen),
-                    shape=self._shape(name),
-                )
-        if unions:
-            found = self._gateway.row(
-                "inputs/sources.select", columns=joined(unions.values()), relation=self._text
-            )
-            for name, bits in zip(unions, found, strict=True):
-                shapes[name] |= Shape(bits or 0)
-        return shapes
-
     def _typed(self, name: str) -> Sql:
-        shapes, cell, notes = self._shapes[name], self._cell(name), self._notes
+        shapes, cell, notes = self._shapes[name], identifier(name), self._notes
+        if name in self._cells.numbers:
+            return cell
         if not shapes & ~Shape.INTEGER:
             return self._cast(cell, "BIGINT")
         if not shapes & ~(Shape.INTEGER | Shape.CODE):
-            return cell
+            is_number = self._request.only_as_number(name) and not self._request.as_text(name)
+            return self._cast(cell, "DOUBLE") if is_number else cell
         if shapes & NOT_NUMBERS:
             value = self._not_numeric(name)
         else:
-            value = self._numeric(name)
+            value = self._months(name) or self._numeric(name)
             notes.check_id[name] = partial(self._warn_of_decimals, name)
         if value is None:
             return cell
@@ -127,27 +80,33 @@ class _Typing:
         return render("inputs/files.cast", value=value, type=Sql(type))
 
     def _not_numeric(self, name: str) -> Sql | None:
-        shapes, cell = self._shapes[name], self._cell(name)
+        shapes, cell = self._shapes[name], identifier(name)
         if shapes == Shape.BOOLEAN:
             return self._cast(cell, "BOOLEAN")
-        if shapes == Shape.DATE:
-            each = (render("inputs/files.date_reading", format=f) for f in _DATE_FORMATS)
-            readings = self._gateway.run(
-                "inputs/files.date_readings",
-                cell=cell,
-                relation=self._text,
-                readings=joined(each, " UNION ALL "),
-            )
-            if len(readings) == 1:
-                return render("inputs/files.date", cell=cell, format=readings[0][0])
-        remedy = "which is not a number. Correct it, or leave the field empty if it is missing."
+        if not shapes & ~(Shape.DATE | Shape.MOMENT) and not self._request.as_text(name):
+            dates = read_dates(self._gateway, cell, self._text, bool(shapes & Shape.MOMENT))
+            if dates and dates.doubtful:
+                self._job.warn(
+                    f"The column {name!r} has dates such as {dates.doubtful!r}, whose years were "
+                    "read as 1969 to 2068. If some are earlier, write the years with four digits."
+                )
+            if dates:
+                return dates.value
+        remedy = "which is not a number. Correct it, or list it under missing if it means that."
         self._notes.not_a_number[name] = partial(self._example, name, NOT_NUMBERS, remedy)
-        if shapes & (Shape.INTEGER | Shape.CODE):
-            self._notes.check_id[name] = partial(self._warn_of_words, name)
         return None
 
+    def _months(self, name: str) -> Sql | None:
+        """Periods such as 2001.1 and 2001.10, which as numbers would be one."""
+        request, cell = self._request, identifier(name)
+        if request.texts is not None and request.texts.get("period") != name.lower():
+            return None
+        if self._gateway.row("inputs/dates.are_months", cell=cell, relation=self._text) != (True,):
+            return None
+        return render("inputs/dates.month", cell=cell)
+
     def _numeric(self, name: str) -> Sql | None:
-        shapes, value = self._shapes[name], self._cell(name)
+        shapes, value = self._shapes[name], identifier(name)
         mark = self._decimal_mark(shapes)
         if mark is None:
             self._notes.not_a_number[name] = partial(self._explain_marks, name)
@@ -175,8 +134,8 @@ class _Typing:
         # Every mark has three digits after it. Beside 950, that is how thousands are written.
         if shapes & Shape.INTEGER:
             return None
-        numeric = (other for other in self._shapes.values() if not other & NOT_NUMBERS)
-        elsewhere = reduce(or_, numeric)
+        others = (self._shapes.get(n) or self._cells.first_shapes(n) for n in self._notes.names)
+        elsewhere = reduce(or_, (other for other in others if not other & NOT_NUMBERS))
         if comma:
             return "," if elsewhere & _COMMAS and not elsewhere & _POINTS else None
         standard = all(table.layout.separator == "," for table in self._tables)
@@ -200,10 +159,11 @@ class _Typing:
 
     def _example(self, name: str, wanted: Shape, comment: str) -> str:
         """The first cell of a wanted shape, and where it is."""
+        codes = self._request.codes(name)
         for table in self._tables:
             at = [own.lower() for own in table.layout.names].index(name.lower())
             for row in table.rows():
-                if shape_of(cell := row.cells[at]) & wanted:
+                if shape_of(cell := row.cells[at]) & wanted and cell.strip(SPACES) not in codes:
                     place = f"{table.file.label}, {table.unit} {row.line}"
                     return f"{place}, column {name!r} holds {cell[:60]!r}, {comment}"
         return f"Column {name!r} holds a value {comment}"
@@ -214,24 +174,3 @@ class _Typing:
             + " Named alone, the column is kept as text, so 7.0 is not 7; in an expression it is "
             "a number. Check that no spreadsheet has rounded these ids."
         )
-
-    def _warn_of_words(self, name: str) -> None:
-        words = self._gateway.run(
-            "inputs/files.words", cell=self._cell(name), relation=self._text, most=_FEW_WORDS + 1
-        )
-        if len(words) <= _FEW_WORDS:
-            self._job.warn(
-                self._example(name, NOT_NUMBERS, "among ids that are numbers.")
-                + " It counts as one more id. If it means missing, leave the field empty."
-            )
-
-
-def _settled(seen: Shape) -> str:
-    """A pattern for cells that cannot change the type of a column with these shapes."""
-    if seen & Shape.POINT:
-        return f"{PATTERNS[Shape.POINT]}|{PATTERNS[Shape.INTEGER]}"
-    if seen & Shape.COMMA:
-        return f"{PATTERNS[Shape.COMMA]}|{PATTERNS[Shape.INTEGER]}"
-    # No earlier pattern overlaps with these.
-    plain = seen & (Shape.INTEGER | _UNSURE | Shape.BOOLEAN | Shape.DATE)
-    return "|".join(pattern for shape, pattern in PATTERNS.items() if plain & shape)

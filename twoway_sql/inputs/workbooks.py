@@ -1,48 +1,80 @@
 """An Excel sheet, read by the rules for text files: any cell of it may be text."""
 
 import csv
+from dataclasses import replace
 from datetime import datetime, time
 from typing import Any
 
-from ..errors import TwowayError, listing
+from ..errors import TwowayError, listing, suggest
 from ..jobs.job import Job
 from .file_paths import File, scratch_path
+from .request import Request
 from .text_shapes import Shape, shape_of
-from .text_tables import TextTable, open_text
+from .text_tables import TextTable
 
 
-def open_workbook(job: Job, file: File) -> TextTable:
-    name, rows = _only_table(file)
+def open_workbook(job: Job, file: File, request: Request) -> TextTable:
+    name, rows = _table(file, request.sheet)
     copy = File(f"{file.label} (sheet {name})", scratch_path(job))
+    width = max(map(len, rows))
     with open(copy.path, "w", encoding="utf-8", newline="") as target:
-        csv.writer(target, delimiter="\t").writerows(map(_text, row) for row in rows)
-    return open_text(job, copy, separator="\t", unit="row")
+        writer = csv.writer(target, delimiter="\t")
+        writer.writerows([*map(_text, row), *[""] * (width - len(row))] for row in rows)
+    return TextTable(job, copy, replace(request, separator="\t"), unit="row")
 
 
-def _only_table(file: File) -> tuple[str, list[list[Any]]]:
+def _table(file: File, sheet: int | str | None) -> tuple[str, list[list[Any]]]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         with open(file.path, "rb") as stream:
             book = CalamineWorkbook.from_filelike(stream)
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in book.sheet_names
-        }
+        names = book.sheet_names if sheet is None else [_named(file, book.sheet_names, sheet)]
+        sheets = {name: _rows(book.get_sheet_by_name(name)) for name in names}
     except CalamineError as error:
         raise TwowayError(
             f"{file.label} cannot be read as an Excel workbook ({error}). If it is cut short or "
-            "damaged, copy or save it again."
+            "damaged, or has a password, save it again without one."
         ) from error
-    tables = [name for name, rows in sheets.items() if any(map(_is_record, rows))]
+    is_data = _is_record if sheet is None else bool
+    tables = [name for name, rows in sheets.items() if any(map(is_data, rows))]
     if not tables:
-        raise TwowayError(f"{file.label} has no sheet with rows of data. Check the workbook.")
+        raise TwowayError(
+            f"{file.label} has no sheet with rows of data among {listing(names, 10)}. Check the "
+            "workbook, or name the sheet with the option sheet."
+        )
     if len(tables) > 1:
         raise TwowayError(
-            f"{file.label} has data on {len(tables)} sheets ({listing(tables, 10)}). Save the "
-            "one to read as a workbook of its own."
+            f"{file.label} has data on {len(tables)} sheets ({listing(tables, 10)}). Name the "
+            "one to read with the option sheet."
         )
     return tables[0], sheets[tables[0]]
+
+
+def _named(file: File, names: list[str], sheet: int | str) -> str:
+    """A sheet that is called 2 comes before the second sheet."""
+    for name in names:
+        if name.strip().lower() == str(sheet).strip().lower():
+            return name
+    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
+        return names[int(sheet) - 1]
+    raise TwowayError(
+        f"{file.label} has no sheet {sheet!r}. {suggest(str(sheet), names, 'sheets')}"
+    )
+
+
+def _rows(sheet: Any) -> list[list[Any]]:
+    """Each without the blank cells at its end. Cells merged down a column all have their value."""
+    rows = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        # The lower row of a tall header stays empty.
+        for row in rows[top + 1 : bottom + 1]:
+            if left < len(row) and any(not isinstance(c, str) or c[:1].isdigit() for c in row):
+                row[left] = rows[top][left]
+    for row in rows:
+        while row and isinstance(row[-1], str) and not row[-1].strip():
+            row.pop()
+    return rows
 
 
 def _is_record(row: list[Any]) -> bool:

@@ -21,7 +21,7 @@ from ..engines.backend import Backend, ConnectionBackend
 from ..engines.gateway import Gateway
 from ..engines.interrupts import forwarded_interrupt
 from ..errors import TwowayError
-from ..inputs.sources import FILE_PATTERN
+from ..inputs.sources import FILE_PATTERN, is_table_despite_looks
 from ..results.store import Store
 from ..sql import Sql, identifier, joined, literal, render
 from .managing import Command
@@ -119,6 +119,11 @@ def answer(backend: Backend, request: str, pause: Callable[[], None]) -> Sql:
     _adopt_settings(gateway, call["settings"])
     if isinstance(function, Command):
         return Sql(f"({function.query(gateway, call['options'])})")
+    if isinstance(call["data"], str) and is_table_despite_looks(gateway, call["data"]):
+        raise TwowayError(
+            f"{call['data']!r} looks like a path. To name the table, put the last part of its "
+            "name in double quotes."
+        )
     try:
         (seen,) = gateway.row(
             "calls/macros.fingerprint", data=call["data"], file_pattern=FILE_PATTERN

@@ -34,13 +34,20 @@ class Job:
     ) -> None:
         self.title, self.gateway, self.resources = title, gateway, resources
         self.progress, self.pause = progress, pause
+        self.data: Any = None
         self.options: Mapping[str, Any] = {}
         self.source: str | None = None
         self.warnings: list[str] = []
         self._stack = stack
 
     def warn(self, message: str) -> None:
-        self.warnings.append(message)
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def add_warnings_to_error(self, kind: object, error: BaseException | None, _: object) -> None:
+        """A failed job stores nothing, and a warning often names what led to its failure."""
+        if isinstance(error, TwowayError) and self.warnings:
+            error.args = ("\nWarning before this error: ".join([str(error), *self.warnings]),)
 
     def disclose(self, what: str) -> None:
         """Say, before it happens, that more than sums over records will leave a warehouse."""
@@ -115,7 +122,9 @@ def running(
                 engine = stack.enter_context(closing(open_engine(source)))
                 backend = WarehouseBackend(backend, engine)
             gateway = stack.enter_context(Gateway(backend, pause))
-            yield Job(title, gateway, resources, progress, pause, stack)
+            job = Job(title, gateway, resources, progress, pause, stack)
+            stack.push(job.add_warnings_to_error)
+            yield job
         except MemoryError as error:
             raise TwowayError(
                 f"{title} ran out of memory ({error}). Use fewer records or fewer controls, or a "

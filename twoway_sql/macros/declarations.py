@@ -135,6 +135,17 @@ MACROS = (
         ),
     ),
     Macro(
+        "twoway_split_spells",
+        "macros/earnings.split_spells",
+        "Cuts dated spells at the turn of the year: one row for each spell and year.",
+        "The input, and the columns year and days (of the spell in that year, both ends counted).",
+        (
+            _DATA,
+            _column("spell_start", "The spell's first day."),
+            _column("spell_end", "The spell's last day."),
+        ),
+    ),
+    Macro(
         "twoway_annual",
         "macros/earnings.annual",
         "Sums quarterly or monthly earnings to one row for each worker, firm and year.",

@@ -23,7 +23,10 @@ def is_usable(name: str, field: Field) -> Sql:
 
 
 class Checks:
-    """`of_core` tests a row's ids and outcome, and `of_others` its other fields, if any."""
+    """`of_core` tests a row's ids and outcome, and `of_others` its other fields, if any.
+
+    After the census, `outcomes` has the lowest, the mean and the highest.
+    """
 
     def __init__(self, gateway: Gateway, records: Sql, fields: Mapping[str, Field]) -> None:
         self._gateway, self.records, self._fields = gateway, records, fields
@@ -48,6 +51,7 @@ class Checks:
             )
         self._check_size("outcome", low, high, high - low)
         self._check_float_ids()
+        self.outcomes = (low, mean, high)
         return rows, usable, mean, high - low
 
     def check_others(self) -> None:

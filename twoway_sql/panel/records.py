@@ -12,6 +12,7 @@ from ..results.tables import SAMPLE, Result, View
 from ..sql import Sql, aliased, following, identifier, joined, literal, render
 from .checks import Checks
 from .fields import Field, read_fields
+from .suspects import Suspects
 
 Paneled = TypeVar("Paneled", bound="Panel")
 
@@ -37,6 +38,7 @@ class Panel:
     records: the rows, with these `columns`.
     careers: a row of sums for each worker.
     firms: each firm with its `firm_number`.
+    periods: each period that the first rows had.
     calendar: each period's position, once `with_calendar` has been asked for it.
     whole: all records, if these are a subsample. Gaps are judged on those.
     centre, spread: the mean and the range of the outcome.
@@ -49,6 +51,7 @@ class Panel:
     spread: float
     careers: Sql | None = None
     firms: Sql | None = None
+    periods: Sql | None = None
     calendar: Sql | None = None
     whole: Sql | None = None
     steps: Steps = ()
@@ -101,6 +104,7 @@ def read_panel(job: Job, source: Source, fields: Mapping[str, Field] | None = No
     gateway, fields = job.gateway, fields or read_fields(job, source)
     columns = joined(aliased(field.value, name) for name, field in fields.items())
     records = gateway.table("panel/records.records", columns=columns, relation=source.relation)
+    gateway.drop(*source.notes.copies)
     job.progress.show("applying the sample rules")
     checks = Checks(gateway, records, fields)
     rows, usable, centre, spread = checks.census()
@@ -110,6 +114,9 @@ def read_panel(job: Job, source: Source, fields: Mapping[str, Field] | None = No
         gateway.run("panel/records.drop_unusable", panel, usable=checks.of_core)
     panel = recount(job, panel, "no missing values", find_repeats="period" in fields)
     panel = replace(panel, steps=(("input", before or panel.counts), *panel.steps))
+    Suspects(job, records).check(
+        checks.outcomes, worker=panel.careers, firm=panel.firms, period=panel.periods
+    )
     if "period" in fields:
         ties = following(identifier(n) for n in fields if n not in ("worker", "firm", "period"))
         panel = apply_rule(job, panel, "main job", "panel/records.drop_side_jobs", tie_breaks=ties)
@@ -138,9 +145,9 @@ def sum_careers(job: Job, panel: Paneled, find_repeats: bool = False) -> Paneled
     gateway, repeats, join_bits = job.gateway, Sql("false"), Sql("")
     gateway.drop(panel.careers)
     if find_repeats:
-        bits = gateway.table("panel/records.period_bits", panel)
+        panel = replace(panel, periods=gateway.table("panel/records.period_bits", panel))
         repeats = render("panel/rules.may_repeat")
-        join_bits = render("panel/records.join_bits", period_bits=bits)
+        join_bits = render("panel/records.join_bits", period_bits=panel.periods)
     careers = gateway.table("panel/records.careers", panel, repeats=repeats, join_bits=join_bits)
     return replace(panel, careers=careers)
 

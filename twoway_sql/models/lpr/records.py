@@ -10,6 +10,7 @@ from ...jobs.job import Job
 from ...panel.checks import Checks, is_usable
 from ...panel.fields import Field, read_field
 from ...panel.records import Counts
+from ...panel.suspects import Suspects
 from ...sql import Sql, aliased, following, identifier, joined, render, subquery
 from .spells import close_spells, divide_spells, with_days
 
@@ -60,8 +61,10 @@ class Stints:
         gateway = job.gateway
         columns = joined(aliased(field.value, name) for name, field in fields.items())
         self.records = gateway.table("lpr/records.cleaned", source, columns=columns)
+        gateway.drop(*source.notes.copies)
         job.progress.show("applying the sample rules")
-        Checks(gateway, self.records, fields).census()
+        (checks := Checks(gateway, self.records, fields)).census()
+        Suspects(job, self.records).check_unlisted(checks.outcomes, fields)
         self._count("input", self.records)
         self.stints = self._of_spells(unit) if self.per_year else self._of_panel()
         if cells := self.named("cells"):
