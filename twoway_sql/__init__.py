@@ -24,6 +24,7 @@ from .models.studies.event_study import event_study
 from .models.studies.mobility_bias import mobility_bias
 from .publishing.publish import publish
 from .publishing.report import report
+from .publishing.tables.table import table
 from .results.fit import Fit
 from .version import __version__
 
@@ -55,4 +56,5 @@ __all__ = [
     "read",
     "report",
     "simulate",
+    "table",
 ]

@@ -14,7 +14,8 @@ from odd_fits import NAME
 
 import twoway_sql as tw
 from twoway_sql.cli import main
-from twoway_sql.publishing import folder, placing
+from twoway_sql.publishing import folder
+from twoway_sql.results import placing
 from twoway_sql.results.markup import csv_cell
 
 

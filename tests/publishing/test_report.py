@@ -31,7 +31,7 @@ def report(fitted, tmp_path_factory):
 def test_the_report_has_each_estimate_and_refers_to_nothing_outside(fitted, report):
     text = report.read_text(encoding="utf-8")
     for (estimate,) in fitted.execute("SELECT estimate FROM twoway.decomposition").fetchall():
-        assert f"{estimate:.4f}" in text or f"{estimate:.2e}" in text
+        assert f"{estimate:.4f}" in text or any(f"{estimate:.{d}f}" in text for d in range(5, 9))
     targets = re.findall(r'(?:src|href)="(.{5})', text)
     assert set(targets) == {"data:", "#fit-"}
     assert "<script" not in text

@@ -11,15 +11,17 @@ from ..engines.backend import ConnectionBackend
 from ..engines.database import open_database
 from ..engines.gateway import Gateway
 from ..errors import TwowayError
-from ..interfaces import managing
+from ..interfaces import exporting, managing
 from ..interfaces.reading import read
 from ..macros import script
 from ..publishing.publish import FORMATS, LEVELS, publish
 from ..publishing.report import report
 from ..publishing.selection import open_existing, opened
+from ..publishing.tables.table import OPTIONS as TABLE_OPTIONS
 from ..results.snapshot import Snapshot
 from ..results.summary import grid, number
 from .flags import add_options
+from .output import add_output, write_listing, write_output
 
 # Makes the parser of a command from its name, its description and what carries it out.
 AddCommand = Callable[[str, str, Callable[..., int | None]], argparse.ArgumentParser]
@@ -44,9 +46,16 @@ def add_commands(add: AddCommand) -> None:
         command.add_argument("db", help="The DuckDB file that holds the fits.")
         return command
 
-    on_fits("fits", managing.LIST.description, _list)
-    for function, run in ((managing.SHOW, _show), (managing.DROP, _drop)):
-        on_fits(function.name, function.description, run).add_argument("name", help="The fit.")
+    listing = on_fits("fits", managing.LIST.description, _list)
+    listing.add_argument("--output", metavar="FILE", help="A file to write the list to.")
+    show = on_fits("show", managing.SHOW.description, _show)
+    for command in (show, on_fits("drop", managing.DROP.description, _drop)):
+        command.add_argument("name", help="The fit.")
+    add_output(show)
+    paper = on_fits("table", exporting.PAPER.description, _table)
+    paper.add_argument("names", nargs="*", help="The fits. Default: all with a decomposition.")
+    paper.add_argument("--fits", action="extend", nargs="+", default=[], help="The same.")
+    add_options(paper, TABLE_OPTIONS.values())
     _add_publish(on_fits("publish", "Write fits without their records, for BI tools.", _publish))
     page = on_fits("report", "Write one web page that compares fits.", _report)
     page.add_argument("target", help="The HTML file. Only an earlier report is replaced.")
@@ -85,8 +94,9 @@ def _add_publish(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _list(db: str) -> None:
+def _list(db: str, output: str | None) -> None:
     with opened(db) as store:
+        write_listing(store, output)
         records = store.records()
     columns = ["fit", "function", "created", "rows", "workers", "firms", "converged", "warnings"]
     for record in records:
@@ -97,9 +107,17 @@ def _list(db: str) -> None:
     print(grid([columns, *lines], labels=3) if lines else f"{db} holds no fits.")
 
 
-def _show(db: str, name: str) -> None:
+def _show(db: str, name: str, output: str | None, table: str | None) -> None:
     with opened(db) as store:
+        write_output(store, name, output, table)
         print(Snapshot.take(store, name).summary())
+
+
+def _table(db: str, names: list[str], fits: list[str], **given: Any) -> None:
+    options = exporting.PAPER.check({**given, "fits": [*names, *fits]})
+    with opened(db) as store:
+        text = exporting.stored_table(store, **options)
+    print(f"Wrote {options['output']}.\n" if options["output"] else text, end="")
 
 
 def _drop(db: str, name: str) -> None:

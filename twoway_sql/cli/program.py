@@ -19,13 +19,16 @@ from ..declare.run_options import RUN_OPTIONS, SOURCE
 from ..engines.addresses import hide_urls
 from ..engines.backend import ConnectionBackend
 from ..engines.database import open_database
+from ..engines.gateway import Gateway
 from ..errors import TwowayError, TwowayWarning, suggest
 from ..interfaces.managing import Command
 from ..results.fit import Fit
 from ..results.markup import csv_cell
+from ..results.store import Store
 from ..version import __version__
 from .commands import add_commands
 from .flags import add_options
+from .output import add_output, check_output, write_output
 
 
 class _Parser(argparse.ArgumentParser):
@@ -151,17 +154,31 @@ def _add_function(command: argparse.ArgumentParser, function: Function) -> None:
         default="summary",
         help=f"Print the summary (the default), or the {function.tables[0].name} table alone.",
     )
+    add_output(command)
     command.add_argument("--verbose", action="store_true", help="Show and time each SQL step.")
 
 
 def _run_function(
-    function: Function, db: str | None, format: str, data: str | None = None, **options: Any
+    function: Function,
+    db: str | None,
+    format: str,
+    output: str | None,
+    table: str | None,
+    data: str | None = None,
+    **options: Any,
 ) -> None:
     with open_database(db or ":memory:") as con, warnings.catch_warnings():
         warnings.simplefilter("ignore", TwowayWarning)
+        check_output(con, function, data, options, output, table)
         fit = Fit(con, function.run(ConnectionBackend(con), data, options))
         for warning in fit.warnings:
             print(f"twoway-sql: warning: {warning}", file=sys.stderr)
+        # First, so that a reader such as `head` does not cut the file off.
+        try:
+            write_output(Store(Gateway(ConnectionBackend(con))), fit.name, output, table)
+        except TwowayError:
+            _print_fit(fit, format)
+            raise
         _print_fit(fit, format)
 
 

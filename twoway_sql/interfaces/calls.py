@@ -24,6 +24,7 @@ from ..errors import TwowayError
 from ..inputs.sources import FILE_PATTERN, is_table_despite_looks
 from ..results.store import Store
 from ..sql import Sql, identifier, joined, literal, render
+from . import exporting  # noqa: F401 (it declares its commands)
 from .managing import Command
 
 # DuckDB holds no reference that keeps a UDF's callable alive.

@@ -21,7 +21,7 @@ from ..sql import Sql
 
 _SUMMARY = Table("summary", "A fit's summary.", [Column("line", "VARCHAR", "A line of it.")])
 _DROPPED = Table("dropped", "The dropped fit.", [Column("dropped", "VARCHAR", "Its name.")])
-_NAME = Option("name", Help("The stored fit."), inspect.Parameter.empty, str, False, False, ())
+NAME = Option("name", Help("The stored fit."), inspect.Parameter.empty, str, False, False, ())
 
 
 @dataclass(frozen=True)
@@ -64,12 +64,14 @@ def _drop(store: Store, name: str) -> list[tuple[str]]:
     return [(store.drop(name),)]
 
 
-def _declare(name: str, description: str, table: Table, body: Any, *options: Option) -> Command:
+def declare_command(
+    name: str, description: str, table: Table, body: Any, *options: Option
+) -> Command:
     command = Command(name, description, False, {o.name: o for o in options}, [table], body)
     FUNCTIONS[name] = command
     return command
 
 
-LIST = _declare("fits", "List the stored fits.", catalog.FITS, _list)
-SHOW = _declare("show", "Show the summary of a stored fit.", _SUMMARY, _show, _NAME)
-DROP = _declare("drop", "Drop a stored fit and its tables.", _DROPPED, _drop, _NAME)
+LIST = declare_command("fits", "List the stored fits.", catalog.FITS, _list)
+SHOW = declare_command("show", "Show the summary of a stored fit.", _SUMMARY, _show, NAME)
+DROP = declare_command("drop", "Drop a stored fit and its tables.", _DROPPED, _drop, NAME)

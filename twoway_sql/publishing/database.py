@@ -11,11 +11,11 @@ from ..engines.backend import ConnectionBackend
 from ..engines.gateway import Gateway
 from ..errors import TwowayError
 from ..results import catalog
+from ..results.placing import refusal
 from ..results.store import SCHEMA, Schema, fold
 from ..results.tables import DECOMPOSITION, Column, Table
 from ..sql import Sql, render
 from .disclosure import Review
-from .placing import refusal
 
 PUBLICATION = Table(
     "publication",

@@ -9,9 +9,9 @@ from urllib.parse import quote
 
 from ..engines.gateway import Gateway
 from ..results.markup import FORMULA_START, PLAIN_NUMBER
+from ..results.placing import refusal
 from ..results.store import Schema
 from ..sql import Sql, aliased, identifier, joined, render
-from .placing import refusal
 
 MANIFEST = ".twoway_sql.json"
 

@@ -13,12 +13,12 @@ from ..engines.addresses import is_url
 from ..engines.gateway import Gateway
 from ..errors import TwowayError
 from ..results import catalog
+from ..results.placing import put_in_place, resolved, workspace
 from ..results.store import Schema, Store
 from ..sql import identifier
 from . import database, folder
 from .database import PUBLICATION
 from .disclosure import Review
-from .placing import put_in_place, resolved, workspace
 from .selection import Database, chosen, opened
 
 Listing = list[tuple[Any, ...]]

@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..results.placing import put_in_place, refusal, resolved, workspace
 from ..results.snapshot import Snapshot
-from .placing import put_in_place, refusal, resolved, workspace
 from .selection import Database, chosen, opened
 
 

@@ -27,12 +27,17 @@ class Display:
     sections: a layout for each of its small tables, which then also appear in reports.
     arrange: makes the summary's paragraphs of the small tables and their layouts.
     grid: its decomposition, as a table for export.
+    article: what `table` prints of it, if not the decomposition. It gets the small tables, the
+        methods that were asked for, if any, and the number of decimals.
+    saved: the table that `save` writes by default, if not the main one.
     """
 
     sections: Layouts = field(default_factory=dict)
     figures: Sequence[Drawing] = tuple(SHARES)
     arrange: Callable[[Tables, Layouts], list[str]] = in_turn
     grid: Callable[[Rows], Grid] = decomposition_grid
+    article: Callable[[Tables, Sequence[str], int], Grid] | None = None
+    saved: str | None = None
 
     @property
     def layouts(self) -> Layouts:

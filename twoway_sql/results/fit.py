@@ -1,13 +1,15 @@
 """A stored fit, as Python sees it."""
 
 import json
+import os
+import warnings
 from typing import TYPE_CHECKING, Any, overload
 
 import duckdb
 
 from ..engines.backend import ConnectionBackend
 from ..engines.gateway import Gateway
-from ..errors import TwowayError, suggest
+from ..errors import TwowayError, TwowayWarning, suggest
 from ..sql import select_all
 from . import markup
 from .display import drawings
@@ -38,6 +40,8 @@ class Fit:
         self.tables: list[str] = list(stored.tables)
         self.options: dict[str, Any] = json.loads(stored.record["options"])
         self.warnings: list[str] = stored.record["warnings"]
+        # The working folder may change before `save` has to recognise the input.
+        self._input = os.path.abspath(os.path.expanduser(stored.record["source"] or ""))
 
     def __getitem__(self, table: str) -> duckdb.DuckDBPyRelation:
         """A result table, as a DuckDB relation."""
@@ -67,6 +71,23 @@ class Fit:
     def to_markdown(self) -> str:
         """The decomposition, or else the main table, as a Markdown table."""
         return markup.markdown(main_grid(self._snapshot))
+
+    def save(self, path: str | os.PathLike[str], table: str | None = None) -> None:
+        """Write a result table as a .dta, .csv, .parquet, .xlsx or .sav file.
+
+        Ids and periods have the names and types that they have in the data, ready to merge. An
+        earlier file is replaced once the new one is whole, unless it is the input.
+
+        Args:
+            path: The file. Its ending gives the format.
+            table: By default the main table; of `akm`, a row for each observation.
+        """
+        if not self._is_current():
+            raise self._gone("tables")
+        from .saving.save import save_table
+
+        for message in save_table(self._gateway, self._stored, path, table, [self._input]):
+            warnings.warn(message, TwowayWarning, stacklevel=2)
 
     @overload
     def plot(self, figure: str, *, subsample: str | None = None) -> "Figure": ...

@@ -1,7 +1,7 @@
 """A fit's small tables as HTML, LaTeX, Markdown and CSV. Users' text stays text in each."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
@@ -26,6 +26,8 @@ COMPONENTS = {
 # The title of each method, and its colour in every figure if it has one. Models enter theirs.
 METHODS: dict[str, str] = {}
 METHOD_COLOURS: dict[str, str] = {}
+# What the notes of a table say of each method, after its title and a colon.
+METHOD_NOTES: dict[str, str] = {}
 SHARE_NOTE = "Shares are of Var(outcome). A covariance's share counts it twice."
 
 # A spreadsheet that splits at semicolons or tabs starts a cell after those too. DuckDB reads these
@@ -34,17 +36,26 @@ FORMULA_START = r"(^|[;\t\r\n])([\s\"]*[=+\-@])"
 PLAIN_NUMBER = r"-?[0-9]+(\.[0-9]+)?"
 
 _WIDEST = 9
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # At the start of a row, these would be read as arguments of the rule or break before it.
-    "[": "{[}",
-    "*": "{*}",
-}
+_LATEX = (
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        # At the start of a row, these would be read as arguments of the rule or break before it.
+        "[": "{[}",
+        "*": "{*}",
+        "²": "$^2$",
+        "×": r"$\times$",
+        "−": "$-$",
+        "≥": r"$\geq$",
+        "≤": r"$\leq$",
+    }
+    | dict.fromkeys(map(chr, [*range(32), 127]), " ")
+)
 
 
 class Grid(NamedTuple):
@@ -53,6 +64,7 @@ class Grid(NamedTuple):
     header: Sequence[str]
     lines: Sequence[Sequence[str]]
     labels: int
+    notes: Sequence[str] = ()
 
 
 def decomposition_grid(rows: Rows) -> Grid:
@@ -89,7 +101,8 @@ def estimate(value: float | None) -> str:
     """Four decimals, or more where those would leave fewer than two digits."""
     if value is None:
         return "-"
-    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e7 else f"{value:.2e}"
+    decimals = next((d for d in range(4, 9) if abs(value) >= 10.0 ** (1 - d)), 4)
+    return f"{round(value, decimals) + 0:.{decimals}f}"
 
 
 def percent(share: float | None) -> str:
@@ -101,26 +114,46 @@ def cautions(record: Mapping[str, Any]) -> list[str]:
     return [*failed, *record["warnings"]]
 
 
+def main_method(methods: Iterable[str]) -> str:
+    """The one that stands for a fit: its best correction of the effects, or else its first."""
+    own = list(methods)
+    return next((method for method in ("leave_out", "homoskedastic") if method in own), own[0])
+
+
+def title(name: str) -> str:
+    """A column's or a table's name as words."""
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
+def latex_text(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in one_line(text))
+
+
+def latex_line(cells: Sequence[str], labels: int) -> str:
+    texts = list(map(latex_text, cells))
+    texts[labels:] = [re.sub(r"^-(?=\d)", "$-$", text) for text in texts[labels:]]
+    return " & ".join(texts) + r" \\"
+
+
 def latex(grid: Grid) -> str:
     """A tabular that needs the package booktabs."""
-
-    def line(cells: Sequence[str]) -> str:
-        texts = ["".join(_LATEX.get(c, c) for c in _one_line(cell)) for cell in cells]
-        texts[grid.labels :] = [re.sub(r"^-(?=\d)", "$-$", t) for t in texts[grid.labels :]]
-        return " & ".join(texts) + r" \\"
-
+    header, *lines = (latex_line(cells, grid.labels) for cells in [grid.header, *grid.lines])
     columns = "l" * grid.labels + "r" * (len(grid.header) - grid.labels)
-    head = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", line(grid.header), r"\midrule"]
-    return "\n".join([*head, *map(line, grid.lines), r"\bottomrule", r"\end{tabular}", ""])
+    head = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule"]
+    return "\n".join([*head, *lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def markdown_text(text: str) -> str:
+    return escape(re.sub(r"([\\`*_\[\]|$~^@])", r"\\\1", one_line(text)), quote=False)
+
+
+def markdown_line(cells: Sequence[str]) -> str:
+    return f"| {' | '.join(map(markdown_text, cells))} |"
 
 
 def markdown(grid: Grid) -> str:
-    def line(cells: Sequence[str]) -> str:
-        texts = [re.sub(r"([\\`*_\[\]|$~^@])", r"\\\1", _one_line(cell)) for cell in cells]
-        return f"| {' | '.join(escape(text, quote=False) for text in texts)} |"
-
     rule = "|" + ":---|" * grid.labels + "---:|" * (len(grid.header) - grid.labels)
-    return "\n".join([line(grid.header), rule, *map(line, grid.lines), ""])
+    return "\n".join([markdown_line(grid.header), rule, *map(markdown_line, grid.lines), ""])
 
 
 def html(grid: Grid, caption: str, most: int | None = None) -> str:
@@ -148,5 +181,5 @@ def csv_cell(value: Any) -> Any:
     return re.sub(FORMULA_START, r"\1'\2", value)
 
 
-def _one_line(text: str) -> str:
-    return " ".join(text.splitlines())
+def one_line(text: str) -> str:
+    return " ".join(text.splitlines()).replace("\t", " ")

@@ -1,23 +1,29 @@
 """A fit's record and small tables in memory, from which every display of it is made."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
 
 from ..errors import TwowayError
 from .display import display_of
-from .markup import Grid, cautions, html, plain_grid
+from .markup import Grid, cautions, html, plain_grid, title
 from .store import Store, Stored
 from .summary import Rows, wrap
+from .variables import Labels, read_rows
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """small: the column types and rows of each summary table. They outlast the stored fit."""
+    """small: the column types and rows of each summary table. They outlast the stored fit.
+
+    failures: the subsamples that could not be fitted.
+    """
 
     stored: Stored
     small: Mapping[str, tuple[dict[str, str], list[tuple[Any, ...]]]]
+    labels: Labels
+    failures: Sequence[str]
 
     @classmethod
     def take(cls, store: Store, name: str) -> "Snapshot":
@@ -27,20 +33,36 @@ class Snapshot:
             for table, relation in stored.tables.items()
             if table in display_of(stored).layouts
         }
-        return cls(stored, small)
+        labels = Labels.of(gateway, stored)
+        parts = labels.applied(read_rows(gateway, stored, "subsamples"))
+        return cls(stored, small, labels, [row["subsample"] for row in parts if row["failure"]])
 
     def rows(self, table: str) -> Rows:
-        """No rows, if the fit lacks the table."""
+        """With labels in place of codes. No rows, if the fit lacks the table."""
         columns, rows = self.small.get(table, ({}, []))
-        return [dict(zip(columns, row, strict=True)) for row in rows]
+        return self.labels.applied([dict(zip(columns, row, strict=True)) for row in rows])
+
+    def tables(self) -> dict[str, Rows]:
+        return {name: self.rows(name) for name in self.small}
+
+    def sizes(self) -> dict[str | None, Mapping[str, Any]]:
+        """The rows, workers, firms and movers of each subsample, or under None of the fit."""
+        if "subsamples" not in self.stored.tables:
+            return {None: self.stored.record}
+        last = {row["subsample"]: row for row in self.rows("sample")}
+        # `publish` may have withheld the last step, and an earlier one is not the sample.
+        final = max((row["step"] for row in last.values()), default=0)
+        return {label: row for label, row in last.items() if row["step"] == final}
 
     def summary(self) -> str:
         record, display = self.stored.record, display_of(self.stored)
         source = f" of {record['source']}" if record["source"] else ""
         state = "" if record["converged"] else " (NOT CONVERGED)"
         parts = [f"{record['function']} fit {record['fit']!r}{source}{state}"]
-        parts += display.arrange({name: self.rows(name) for name in self.small}, display.layouts)
-        parts += [wrap(f"Warning: {warning}") for warning in record["warnings"]]
+        parts += display.arrange(self.tables(), display.layouts)
+        parts += [
+            wrap(f"Warning: {self.labels.warning(warning)}") for warning in record["warnings"]
+        ]
         parts.append(wrap(f"Tables: {', '.join(self.stored.tables) or 'none'}"))
         return "\n\n".join(part for part in parts if part)
 
@@ -59,6 +81,15 @@ def main_grid(snapshot: Snapshot) -> Grid:
         f"The fit {snapshot.stored.record['fit']!r} has no decomposition to export. Read its "
         "tables with fit[name]."
     )
+
+
+def article_grid(snapshot: Snapshot, methods: Sequence[str], digits: int) -> Grid:
+    """What `table` prints of a fit that is not shown by its decomposition."""
+    article, tables = display_of(snapshot.stored).article, snapshot.tables()
+    if article and tables.get(next(iter(snapshot.stored.tables), "")):
+        return article(tables, methods, digits)
+    grid = main_grid(snapshot)
+    return grid._replace(header=list(map(title, grid.header)))
 
 
 def notebook(snapshot: Snapshot) -> str:

@@ -6,11 +6,16 @@ from typing import Any
 from ...results.display import Display, Layouts, Tables, in_turn
 from ...results.figures.decomposition import SHARES
 from ...results.figures.drawing import COLOURS
-from ...results.markup import METHOD_COLOURS, METHODS
+from ...results.markup import METHOD_COLOURS, METHOD_NOTES, METHODS
 from ...results.summary import Rows, fixed, intervals, labelled, listed, number, scalars, wrap
 from .figures import FIGURES
 
 METHODS.update(plug_in="Plug-in", homoskedastic="Homoskedastic", leave_out="Leave-out")
+METHOD_NOTES.update(
+    plug_in="moments of the least-squares effects, which are biased when few workers move",
+    homoskedastic="corrected as in Andrews, Gill, Schank and Upward (2008)",
+    leave_out="corrected as in Kline, Saggio and Sølvsten (2020)",
+)
 # The preferred method gets the strongest colour.
 METHOD_COLOURS.update(plug_in="#B0B0B0", homoskedastic=COLOURS[1], leave_out=COLOURS[0])
 
@@ -106,4 +111,5 @@ DISPLAY = Display(
     },
     figures=[*SHARES, *FIGURES],
     arrange=_arrange,
+    saved="residuals",
 )

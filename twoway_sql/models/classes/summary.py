@@ -3,12 +3,17 @@
 from ...results.display import Display, Layouts, Tables, in_turn
 from ...results.figures.decomposition import SHARES
 from ...results.figures.drawing import COLOURS
-from ...results.markup import METHOD_COLOURS, METHODS
+from ...results.markup import METHOD_COLOURS, METHOD_NOTES, METHODS
 from ...results.summary import Rows, draws_note, fixed, grid, listed
 from ..akm.figures import FIGURES as OF_EFFECTS
 from .figures import FIGURES
 
 METHODS.update(cre="Random effects", cre_posterior="Posterior", grouped_akm="Grouped")
+METHOD_NOTES.update(
+    cre="correlated random effects by firm class, as in Bonhomme et al. (2022)",
+    cre_posterior="moments of the random effects, given the data",
+    grouped_akm="one effect for each class of firms",
+)
 METHOD_COLOURS.update(cre=COLOURS[2], cre_posterior=COLOURS[4], grouped_akm=COLOURS[3])
 
 _OF_CLASSES = ("firm_class", "label", "firms", "workers", "rows", "mean_outcome", "var_outcome")

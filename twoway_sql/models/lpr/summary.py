@@ -2,11 +2,12 @@
 
 from ...results.display import Display
 from ...results.figures.decomposition import SHARES
-from ...results.markup import METHODS
+from ...results.markup import METHOD_NOTES, METHODS
 from ...results.summary import labelled, listed
 from .figures import FIGURES
 
 METHODS.update(lpr="LPR")
+METHOD_NOTES.update(lpr="the mixture of Lentz, Piyapromdee and Robin")
 
 DISPLAY = Display(
     sections={

@@ -9,11 +9,12 @@ from ...declare import declare, options
 from ...declare.options import CLASSES, MAX_CLASSES, MAX_TYPES, TYPES, Help
 from ...errors import TwowayError
 from ...jobs.job import Job
-from ...results.markup import METHODS
+from ...results.markup import METHOD_NOTES, METHODS
 from ...results.tables import DECOMPOSITION, Column, Result, Table
 from ...sql import Sql, aliased, identifier, joined, render
 
 METHODS.update(simulate="Truth")
+METHOD_NOTES.update(simulate="moments of the simulated effects")
 
 MAX_ROWS = 200_000_000
 

@@ -1,0 +1,1 @@
+"""Writes a result table as a file for Stata, SPSS, R or a spreadsheet."""

@@ -1,0 +1,130 @@
+"""What a fit keeps of the variables in the user's file, and how their labels name its rows."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..engines.gateway import Gateway
+from .store import Stored
+from .summary import Rows
+from .tables import WHOLE_SAMPLE, Column, Table
+
+VARIABLES = Table(
+    "variables",
+    "How the data's own columns are written, where the options do not say. `save` follows it.",
+    [
+        Column("option", "VARCHAR", "worker, firm, period or outcome; NULL for another column."),
+        Column("variable", "VARCHAR", "The column's name in the data."),
+        Column("storage", "VARCHAR", "Its numeric type in a Stata file, such as long."),
+        Column("format", "VARCHAR", "Its display format in a Stata, SAS or SPSS file."),
+    ],
+    level="aggregate",
+    cells=WHOLE_SAMPLE,
+)
+VALUE_LABELS = Table(
+    "value_labels",
+    "With a Stata or SPSS file: the labels of the codes that the fit uses, but not those of ids.",
+    [
+        Column("variable", "VARCHAR", "The column's name in the data."),
+        Column("code", "VARCHAR", "The value, as the other tables have it."),
+        Column("label", "VARCHAR", "What summaries, tables and figures call it."),
+    ],
+    # No cells: a label can name a group of one.
+    level="aggregate",
+)
+
+
+def read_rows(gateway: Gateway, stored: Stored, table: str) -> list[dict[str, Any]]:
+    """No rows, if the fit lacks the table."""
+    if table not in stored.tables:
+        return []
+    columns = gateway.columns(stored.tables[table])
+    rows = gateway.run("gateway.select_all", relation=stored.tables[table])
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def bare_name(text: str) -> str | None:
+    """The column that an option names, unless it is an expression."""
+    if quoted := re.fullmatch(r'"((?:[^"]|"")+)"', text):
+        return quoted[1].replace('""', '"')
+    return text if re.fullmatch(r"(?!\d+$)\w+", text) else None
+
+
+def code_text(code: Any) -> str:
+    """A file may hold as 1.0 what it labels as 1."""
+    return re.sub(r"^(-?\d+)\.0$", r"\1", str(code))
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Names for display. The stored tables keep their codes.
+
+    by_variable: the label of each code, by the variable's name in lower case.
+    subsamples: the name of each subsample, by its stored one.
+    """
+
+    by_variable: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    subsamples: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, gateway: Gateway, stored: Stored) -> "Labels":
+        found: dict[str, dict[str, str]] = {}
+        for row in read_rows(gateway, stored, VALUE_LABELS.name):
+            found.setdefault(row["variable"].lower(), {})[row["code"]] = row["label"]
+        options = json.loads(stored.record["options"])
+        labels = cls({name: _distinct(own) for name, own in found.items()}, options)
+        names = {}
+        for row in read_rows(gateway, stored, "subsamples") if found else []:
+            codes = row["groups"]
+            window = row["subsample"][len(", ".join(codes)) :]
+            names[row["subsample"]] = labels._joined(options["group_by"], codes, ", ") + window
+        labels.subsamples.update(_distinct(names))
+        return labels
+
+    def value(self, variable: str, code: Any) -> Any:
+        own = self.by_variable.get((bare_name(variable) or variable).lower(), {})
+        return own.get(code_text(code), code)
+
+    def subsample(self, stored: str) -> str:
+        return self.subsamples.get(stored, stored)
+
+    def term(self, term: str) -> str:
+        """A level is written `educ=3`."""
+        variable, _, code = term.rpartition("=")
+        return f"{variable}={self.value(variable, code)}" if variable else term
+
+    def warning(self, text: str) -> str:
+        for stored, name in self.subsamples.items():
+            if text.startswith(f"In {stored}: "):
+                return f"In {name}{text[len(stored) + 3 :]}"
+        return text
+
+    def applied(self, rows: Rows) -> list[dict[str, Any]]:
+        return [{name: self._cell(name, value) for name, value in row.items()} for row in rows]
+
+    def _cell(self, column: str, value: Any) -> Any:
+        if not self.by_variable or not isinstance(value, str):
+            return value
+        if column == "trait_value":
+            return self.value(self.options.get("trait") or "", value)
+        if column == "subsample":
+            return self.subsample(value)
+        return self.term(value) if column == "term" else value
+
+    def _joined(self, variables: Sequence[str], codes: Sequence[str], separator: str) -> str:
+        return separator.join(map(self.value, variables, codes))
+
+
+def _distinct(labels: Mapping[str, str]) -> dict[str, str]:
+    """Displays go by name, so two codes under one name would be shown as one group."""
+    counts = Counter(labels.values())
+    return {
+        code: f"{label} ({code})"
+        if counts[label] > 1 or (label != code and re.fullmatch(r"-?[\d.]+", label))
+        else label
+        for code, label in labels.items()
+    }
