@@ -253,11 +253,11 @@ def test_an_interrupted_fit_resumes_to_the_same_bits(small, con, monkeypatch, ca
     options = QUICK | {"types": [1, 2], "starts": 2, "con": con}
     step, calls, limit = Search.step, [], [np.inf]
 
-    def counted(self, vector):
+    def counted(self, *arguments, **named):
         calls.append(None)
         if len(calls) > limit[0]:
             raise KeyboardInterrupt
-        return step(self, vector)
+        return step(self, *arguments, **named)
 
     monkeypatch.setattr(Search, "step", counted)
     whole, needed = everything(tw.lpr(small, **options)), len(calls)

@@ -8,18 +8,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
-from scipy.special import expit, softmax
+from scipy.special import expit, gammaln, softmax
 from twoway_sql.udfs.jit import Threads
 from twoway_sql.udfs.lpr import classification, expectation
 from twoway_sql.udfs.lpr.allocations import Dynamics
 from twoway_sql.udfs.lpr.careers import Careers
-from twoway_sql.udfs.lpr.classification import Classification
+from twoway_sql.udfs.lpr.classification import Classification, Heat, Standing
 from twoway_sql.udfs.lpr.comparisons import Matches
 from twoway_sql.udfs.lpr.effects import project_cells
 from twoway_sql.udfs.lpr.expectation import Expectation
 from twoway_sql.udfs.lpr.mobility import Ladder
 from twoway_sql.udfs.lpr.model import Shape
-from twoway_sql.udfs.lpr.search import Search
+from twoway_sql.udfs.lpr.regrouping import regrouped
+from twoway_sql.udfs.lpr.search import Run, Search
 
 FIRMS, THREADS = 12, Threads(1)
 # Sums of a few hundred terms, some of which cancel.
@@ -82,8 +83,10 @@ def test_a_c_step_gains_what_it_reports_and_empties_no_class(seed, types, classe
     careers, shape, model, firm_class, level = random_case(seed, types, classes, parametric)
     step = Expectation(careers, shape, THREADS)
     step.classify(firm_class)
-    step(model, keep=True)
-    moved, gain = Classification(careers)(model, step.joint, firm_class, np.zeros(FIRMS), THREADS)
+    step.keep(model)
+    (moved, *_), gain = Classification(careers, THREADS)(
+        model, step.joint, Standing.unscored(firm_class)
+    )
     assert gain >= 0
     assert level(moved) - level(firm_class) == pytest.approx(gain, abs=ROUNDING)
     assert len(set(moved)) == classes
@@ -94,10 +97,10 @@ def test_c_steps_end_where_no_firm_has_a_more_likely_class(seed):
     careers, shape, model, firm_class, level = random_case(seed, 2, 3, True)
     step, gains = Expectation(careers, shape, THREADS), []
     step.classify(firm_class)
-    step(model, keep=True)
+    step.keep(model)
     while not gains or gains[-1]:
-        firm_class, gain = Classification(careers)(
-            model, step.joint, firm_class, np.zeros(FIRMS), THREADS
+        (firm_class, *_), gain = Classification(careers, THREADS)(
+            model, step.joint, Standing.unscored(firm_class)
         )
         gains.append(gain)
     assert gains[0] > 0
@@ -109,7 +112,7 @@ def test_c_steps_end_where_no_firm_has_a_more_likely_class(seed):
 @given(seeds, st.integers(1, 3), st.integers(1, 4), st.booleans())
 def test_the_likelihood_never_falls(seed, types, classes, parametric):
     careers, shape, model, _, level = random_case(seed, types, classes, parametric)
-    search = Search(careers, Classification(careers), shape, THREADS)
+    search = Search(careers, Classification(careers, THREADS), shape, THREADS)
     *_, run = search.rounds(search.begin(seed % 2, seed), 1e-6, 30)
     assert np.diff(run.history[:, 1]).min() > -ROUNDING
     final = level(run.firm_class, shape.model(run.parameters))
@@ -122,15 +125,74 @@ def test_the_likelihood_never_falls(seed, types, classes, parametric):
     assert np.diff(levels).min() > -ROUNDING
 
 
+@pytest.mark.parametrize("prior", [0, 1])
+def test_sweeps_draw_classes_by_their_exact_chances(prior):
+    # With four firms the posterior can be listed. No class may be empty.
+    rng = np.random.default_rng(prior)
+    raw = [[(j, 0, rng.normal()) for j in firms] for firms in ([0, 0, 1], [1, 2], [3], [2, 3])]
+    careers, shape = reduce(raw, 4), Shape(1, 1, 2, 2, True)
+    model, temperature = shape.model(rng.uniform(0.5, 1, 100)), 2 - prior
+    labels = [own for own in np.ndindex(2, 2, 2, 2) if 0 < sum(own) < 4]
+    level = [
+        literal.log_likelihood(raw, [0] * 4, dict(enumerate(own)), [0] * 4, model) for own in labels
+    ]
+    # Uniform chances of the classes' shares give a partition the product of their factorials.
+    weight = [prior * gammaln(np.bincount(own) + 1).sum() for own in labels]
+    step, sweep = Expectation(careers, shape, THREADS), Classification(careers, THREADS).sweep
+    standing, seen = Standing.unscored(np.arange(4) % 2), np.zeros(len(labels))
+    step.classify(standing.firm_class)
+    step.keep(model)
+    for key in rng.integers(2**63, size=4000, dtype=np.uint64):
+        standing = sweep(
+            model, step.joint, standing, np.inf, Heat(1.0 * temperature, 1.0 * prior, key)
+        )
+        seen[labels.index(tuple(standing.firm_class))] += 1 / 4000
+    # Four standard errors of a share of 0.15, from some 2,000 independent draws.
+    assert seen == pytest.approx(softmax(np.add(level, weight) / temperature), abs=0.03)
+
+
+def test_a_look_among_the_usual_rivals_finds_the_same_leads():
+    careers, shape, model, firm_class, _ = random_case(0, 3, 10, True, workers=300)
+    step, c_step = Expectation(careers, shape, THREADS), Classification(careers, THREADS)
+    step.classify(firm_class)
+    step.keep(model)
+    standing, gain = Standing.unscored(firm_class), 1
+    while gain:
+        standing, gain = c_step(model, step.joint, standing)
+    again, _ = c_step(model, step.joint, standing._replace(lead=np.zeros(FIRMS)), reach=1.0)
+    assert standing.lead.max() > 0
+    # The only firm of a class is not scored.
+    scored = np.bincount(standing.firm_class)[standing.firm_class] > 1
+    assert again.lead[scored] == pytest.approx(standing.lead[scored], abs=ROUNDING)
+
+
+def test_regrouping_leaves_a_maximum_that_holds_every_single_firm():
+    # Three levels of pay. The start has two classes for the first, and one for the others.
+    rng, pay = np.random.default_rng(0), np.repeat([0, 4, 5], 8)
+    raw = [[(j, 0, rng.normal(pay[j], 0.3)) for j in rng.integers(24, size=3)] for _ in range(900)]
+    careers, shape, stuck = (
+        reduce(raw, 24),
+        Shape(1, 1, 1, 3, True),
+        np.repeat([0, 1, 2], [4, 4, 16]),
+    )
+    search = Search(careers, Classification(careers, THREADS), shape, THREADS)
+    *_, run = search.rounds(search.begin(0, 0, stuck), 1e-6, 200)
+    assert len(set(run.firm_class[8:])) == 1
+    found, split = regrouped(careers, run.firm_class, np.ones((900, 1)), THREADS)
+    assert split
+    assert len(set(zip(pay, found, strict=True))) == len(set(found)) == 3
+
+
 def test_many_tasks_give_the_same_bits_on_any_number_of_threads(monkeypatch):
     monkeypatch.setattr(expectation, "_PIECES_PER_TASK", 100)
     monkeypatch.setattr(classification, "_PIECES_PER_CALL", 100)
     # Each firm has over 100 workers, so its product of masses is emptied on the way.
-    careers, shape, _, _, level = random_case(1, 2, 3, True, workers=900)
+    careers, shape, model, firm_class, level = random_case(1, 2, 3, True, workers=900)
     runs = []
     for threads in (THREADS, Threads(3)):
-        search = Search(careers, Classification(careers), shape, threads)
-        runs.append(next(search.rounds(search.begin(0, 0), 1e-6, 5)))
+        search = Search(careers, Classification(careers, threads), shape, threads)
+        run = Run.at(model.vector(), Standing.unscored(firm_class))
+        runs.append(next(search.rounds(run, 1e-6, 1)))
     threads.close()
     assert runs[0].history.tobytes() == runs[1].history.tobytes()
     assert runs[0].history[-1, 2] > 0

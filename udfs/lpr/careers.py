@@ -65,9 +65,14 @@ class Careers:
         return np.column_stack([self.rows, self.total, self.squares, stays])
 
     @cached_property
+    def opens(self) -> Mask:
+        """Whether the piece is the first of its spell."""
+        return np.roll(self.moves | ~self.continues, 1)
+
+    @cached_property
     def entries(self) -> Floats:
         """(firms,) the spells at each firm, first ones included."""
-        return self.by_firm(np.roll(self.moves | ~self.continues, 1).astype(np.float64))
+        return self.by_firm(self.opens.astype(np.float64))
 
     def by_firm(self, values: Floats) -> Floats:
         return sums_by(self.firm, values, self.firms + 1)[:-1]

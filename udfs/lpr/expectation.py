@@ -18,6 +18,7 @@ _PIECES_PER_TASK, _MOST_TASKS = 40_000, 16
 _IMPOSSIBLE = -1e100
 # Each stage is done for this many workers before the next, so that their latencies overlap.
 _BATCH = 32
+_NONE = np.empty(0)
 
 
 class _Walk(NamedTuple):
@@ -40,7 +41,8 @@ class Expectation:
     """The E-step for one shape of model. Call `classify` first, and after each C-step.
 
     joint: (workers, types or a few more) the log likelihood of each career and type, as of the
-        last call with `keep`.
+        last call of `keep`.
+    order: (workers,) the order in which they are read.
     """
 
     def __init__(self, careers: Careers, shape: Shape, threads: Threads) -> None:
@@ -48,43 +50,47 @@ class Expectation:
         self._blocks = -(-shape.types // LANES)
         self._joint = new_block(careers.workers * self._blocks)
         self.joint = self._joint.reshape(careers.workers, -1)
-        places = shape.cells * (shape.classes + 1)
+        count = shape.cells * (shape.classes + 1)
         # Where the entries for first states, pieces and moves begin, and one that is all zeros.
-        self._ends = np.cumsum([shape.traits, places, 4 * places, places * (shape.classes + 1)])
+        self._ends = np.cumsum([shape.traits, count, 4 * count, count * (shape.classes + 1)])
         tasks = min(max(len(careers.firm) // _PIECES_PER_TASK, 1), _MOST_TASKS)
         # Careers of one length are taken together, so that the processor can predict the loops.
         length = np.diff(careers.first)
-        self._workers = np.argsort(length, kind="stable")
-        self._pieces = np.argsort(length[careers.worker], kind="stable")
-        self._first = np.append(0, length[self._workers].cumsum())
-        self._trait = careers.worker_trait[self._workers]
-        self._numbers = careers.numbers[self._pieces]
-        self._cuts = np.searchsorted(self._first, np.arange(tasks + 1) * self._first[-1] // tasks)
+        self.order = np.argsort(length, kind="stable")
+        pieces = np.argsort(length[careers.worker], kind="stable")
+        first, trait = np.append(0, length[self.order].cumsum()), careers.worker_trait[self.order]
+        entries = [np.empty(len(units), np.int32) for units in (self.order, pieces, pieces)]
+        self._walk = _Walk._make((self.order, first, trait, *entries, careers.numbers[pieces]))
+        after = np.where(careers.moves, np.roll(careers.firm, -1), -1)
+        places = [careers.cell[pieces] * (shape.classes + 1), careers.firm[pieces], after[pieces]]
+        self._places = np.column_stack(places).astype(np.int32)
+        self._cuts = np.searchsorted(first, np.arange(tasks + 1) * first[-1] // tasks)
 
     def classify(self, firm_class: Integers) -> None:
-        careers, classes = self._careers, self._shape.classes
-        initial, pieces, moves, nothing = map(int, self._ends)
-        state = careers.states(firm_class, classes)
-        place = careers.cell.astype(np.int32) * (classes + 1) + state
-        moved = moves + place * (classes + 1) + np.roll(state, -1)
-        move, place = np.where(careers.moves, moved, nothing)[self._pieces], place[self._pieces]
-        entries = initial + place[self._first[:-1]], pieces + 4 * place, move
-        self._walk = _Walk(self._workers, self._first, self._trait, *entries, self._numbers)
-        self._of_firms = firm_terms(careers, firm_class)
+        state = np.append(firm_class, self._shape.classes).astype(np.int32)
+        _find_entries(self._walk, self._places, state, self._ends)
+        self._of_firms = firm_terms(self._careers, firm_class)
 
-    def __call__(self, model: Model, keep: bool = False) -> tuple[float, Counts]:
-        """The log likelihood and the expected counts."""
-        table, blocks = self._table(model), self._blocks
-        joint = self._joint if keep else self._joint[:0]
+    def __call__(self, model: Model, weight: Floats = _NONE) -> tuple[float, Counts]:
+        """The log likelihood and the expected counts. `weight` is by worker, in `order`."""
+        level, sums = self._pass(model, weight, keep=False)
+        return level, self._counts(np.sum(sums, axis=0))
+
+    def keep(self, model: Model) -> float:
+        """Fill `joint`, and return the log likelihood."""
+        return self._pass(model, _NONE, keep=True)[0]
+
+    def _pass(self, model: Model, weight: Floats, keep: bool) -> tuple[float, list[Floats]]:
+        table, joint = self._table(model), self._joint if keep else self._joint[:0]
 
         def task(index: int) -> tuple[float, Floats]:
-            sums, cuts = new_block(len(table)), self._cuts[index : index + 2]
-            return _expect(cuts, self._walk, table, sums, new_block(_BATCH * blocks), joint), sums
+            sums, work = new_block(0 if keep else len(table)), new_block(_BATCH * self._blocks)
+            cuts = self._cuts[index : index + 2]
+            return _expect(cuts, self._walk, weight, table, (sums, joint, work)), sums
 
         tasks = len(self._cuts) - 1
         done = self._threads.map(task, range(tasks)) if tasks > 1 else [task(0)]
-        counts = self._counts(np.sum([sums for _, sums in done], axis=0))
-        return math.fsum(level for level, _ in done) + self._of_firms, counts
+        return math.fsum(level for level, _ in done) + self._of_firms, [sums for _, sums in done]
 
     def posterior(self) -> Floats:
         """(workers, types), from `joint`."""
@@ -140,9 +146,24 @@ def firm_terms(careers: Careers, firm_class: Integers) -> float:
 
 
 @kernel
+def _find_entries(walk: _Walk, places: Integers, state: Integers, ends: Integers) -> None:
+    """places: (pieces, 3) the cell times the states, the firm, and the next firm or else -1."""
+    first, start, piece, move = walk.first, walk.start, walk.piece, walk.move
+    initial, pieces, moves, nothing, states = ends[0], ends[1], ends[2], ends[3], state[-1] + 1
+    for i in range(len(places)):
+        place = places[i, 0] + state[places[i, 1]]
+        moved = moves + place * states + state[places[i, 2]]
+        piece[i], move[i] = pieces + 4 * place, nothing if places[i, 2] < 0 else moved
+    for worker in range(len(start)):
+        start[worker] = initial + (piece[first[worker]] - pieces) // 4
+
+
+@kernel
 def _expect(
-    cuts: Integers, walk: _Walk, table: Floats, sums: Floats, work: Floats, joint: Floats
+    cuts: Integers, walk: _Walk, weight: Floats, table: Floats, out: tuple[Floats, Floats, Floats]
 ) -> float:
+    """Fills either the sums or `joint`, whichever has room."""
+    sums, joint, work = out
     joint_row, first, trait, start, piece, move, numbers = walk
     low, high, blocks, keep = cuts[0], cuts[1], len(work) // _BATCH, len(joint) > 0
     level, scalars = 0.0, np.empty(_BATCH)
@@ -168,7 +189,7 @@ def _expect(
             for index in range(1, LANES):
                 peak = max(peak, lane(highest, index))
             scalars[slot] = peak
-            peaks += peak
+            peaks += peak * weight[worker] if len(weight) else peak
         for slot in range(count):
             mass = zeros()
             for row in range(slot * blocks, (slot + 1) * blocks):
@@ -176,9 +197,13 @@ def _expect(
                 store(work, row, value)
                 mass += value
             scalars[slot] = 1 / total(mass)
-            product *= scalars[slot]
+            if len(weight):
+                peaks -= weight[base + slot] * math.log(scalars[slot])
+                scalars[slot] *= weight[base + slot]
+            else:
+                product *= scalars[slot]
         level += peaks - math.log(product)
-        for slot in range(count):
+        for slot in range(0 if keep else count):
             worker = np.uint64(base + slot)
             begin, end = np.uint64(first[worker]), np.uint64(first[worker + np.uint64(1)])
             for block in range(blocks):

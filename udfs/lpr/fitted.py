@@ -36,7 +36,7 @@ def finish(
 
     def expect(model: Model, firm_class: Integers) -> tuple[Counts, Effects]:
         expectation.classify(firm_class)
-        _, counts = expectation(model, keep=True)
+        _, counts = expectation(model)
         # The moments of the expected counts, and not the parameters, add up to the outcome's.
         rows, total, squares = counts.wages
         mean, second = (x / np.maximum(rows, 1e-300) for x in (total, squares))
@@ -48,6 +48,7 @@ def finish(
     types, classes = (np.argsort(effect, kind="stable") for effect in (net.worker, net.firm))
     model, firm_class = reordered(model, types, classes), np.argsort(classes)[run.firm_class]
     counts, effects = expect(model, firm_class)
+    expectation.keep(model)
     posterior = expectation.posterior()
     place = careers.cell * (shape.classes + 1) + careers.states(firm_class, shape.classes)
     periods = by_type(

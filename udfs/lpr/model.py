@@ -30,6 +30,19 @@ class Counts(NamedTuple):
     wages: Floats
     events: Floats
 
+    def softened(self) -> "Counts":
+        """With one average wage, first state and spell added for each cell, type and state.
+
+        A class in which some event never happened would otherwise be shut to every firm where it
+        did, and so stay as it is.
+        """
+        wages, events = self.wages.sum(axis=(1, 3), keepdims=True), self.events.copy()
+        for states in (events[:, :, :-1], events[:, :, -1:]):
+            pooled = states.sum(axis=(0, 1, 2))
+            states += pooled / max(pooled[:-1].sum(), 1)
+        initial = self.initial + shares(self.initial.sum(axis=(0, 1)))
+        return Counts(self.traits, initial, self.wages + wages / np.maximum(wages[0], 1), events)
+
 
 class Model(NamedTuple):
     """type_shares, initial and rates are the chances of `Counts.traits`, `initial` and `events`.

@@ -67,7 +67,7 @@ def fit_models(
     needed = max(_bytes(careers, shape) for shape, _ in plans)
     job.resources.hold(needed, f"to fit {len(careers.firm):,} spells")
 
-    threads, classification = job.threads, Classification(careers)
+    threads, classification = job.threads, Classification(careers, job.threads)
     offset = -float(careers.rows.sum()) * log(sample.scale)
     checkpoint = Checkpoint(job, *tables)
     state: dict[str, Any] = checkpoint.load() or {}
@@ -112,7 +112,7 @@ def _kept(run: Run, name: str) -> dict[str, Any]:
 
 def _recalled(state: dict[str, Any], name: str) -> Run:
     run = Run(*(state[f"{name}_{field}"] for field in Run._fields))
-    return run._replace(converged=bool(run.converged))
+    return run._replace(streak=int(run.streak), converged=bool(run.converged))
 
 
 def _bytes(careers: Careers, shape: Shape) -> float:
