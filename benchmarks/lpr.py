@@ -101,7 +101,7 @@ def time_iteration(workers: int) -> list[float]:
     from twoway_sql.inputs.sources import open_source
     from twoway_sql.jobs.job import running
     from twoway_sql.models.lpr.careers import reduce_to_careers
-    from twoway_sql.models.lpr.records import Stints, read_career_fields
+    from twoway_sql.models.lpr.records import Stints
 
     def seconds(task) -> float:
         times = []
@@ -113,23 +113,23 @@ def time_iteration(workers: int) -> list[float]:
 
     with running("lpr", ConnectionBackend(tw.connect()), lambda: None) as job:
         source = open_source(job, panel_path(workers))
-        names = {name: name for name in ("worker", "firm", "period", "outcome")}
-        stints = Stints(job, source, read_career_fields(job, source, names), "week")
+        names = ("worker", "firm", "period", "outcome", "spell_start", "spell_end")
+        stints = Stints(job, source, {name: name for name in names})
         careers, shape = reduce_to_careers(job, stints).careers, Shape(1, 1, TYPES, CLASSES, True)
-        classification = Classification(careers)
+        classification = Classification(careers, job.threads)
         search = Search(careers, classification, shape, job.threads)
         *_, run = search.rounds(search.begin(0, 0), 0, 40)
         model, baseline = shape.model(run.parameters), Iteration(careers, run.firm_class, shape)
         search.expectation.classify(run.firm_class)
-        (level, counts), (their_level, theirs) = search.expectation(model, True), baseline(model)
+        (level, counts), (their_level, theirs) = search.expectation(model), baseline(model)
+        search.expectation.keep(model)
         if not (
             np.isclose(level, their_level, rtol=1e-10) and np.allclose(counts.events, theirs[3])
         ):
             sys.exit("The baseline does not agree with lpr.")
 
         def c_step() -> None:
-            joint, lead = search.expectation.joint.copy(), np.zeros(careers.firms)
-            classification(model, joint, run.firm_class, lead, job.threads)
+            classification(model, search.expectation.joint.copy(), run.standing)
 
         return [
             len(careers.firm),

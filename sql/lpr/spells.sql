@@ -2,14 +2,14 @@
 
 -- name: day_of_date
 CASE
-    WHEN {{> panel/rules.known}} AND CAST({{id}} AS DATE) < DATE '9000-01-01'
+    WHEN {{> panel/rules.known}} AND CAST({{id}} AS DATE) BETWEEN DATE '0001-01-01' AND DATE '8999-12-31'
         THEN CAST({{id}} AS DATE) - DATE '1970-01-01'
 END;
 
 -- name: day_of_digits
 -- Such as 20190331.
 CASE
-    WHEN {{id}} < 90000000
+    WHEN {{id}} BETWEEN 10000101 AND 89991231
         THEN CAST(strptime(CAST(CAST({{id}} AS BIGINT) AS VARCHAR), '%Y%m%d') AS DATE)
             - DATE '1970-01-01'
 END;
@@ -18,7 +18,7 @@ END;
 CASE WHEN isfinite({{id}}) THEN CAST(floor({{id}}) AS BIGINT) END;
 
 -- name: looks_like_digits
-SELECT coalesce(min(spell_start) >= 18000101 AND min(spell_start) < 22000101, false)
+SELECT coalesce(count(*) FILTER (spell_start BETWEEN 18000101 AND 21991231) > count(spell_start) / 2, false)
 FROM {{records}};
 
 -- name: with_days
@@ -26,11 +26,6 @@ SELECT * REPLACE ({{start}} AS spell_start, {{end}} AS spell_end) FROM {{records
 
 -- name: backward
 SELECT count(*), CAST(min(worker) AS VARCHAR) FROM {{records}} WHERE spell_end < spell_start;
-
--- name: close_open
-UPDATE {{records}}
-SET spell_end = (SELECT greatest(max(spell_start), max(spell_end)) FROM {{records}})
-WHERE spell_end IS NULL;
 
 -- name: week
 CAST(floor(({{day}} + 3) / 7) AS BIGINT);
@@ -52,10 +47,12 @@ CASE
 END;
 
 -- name: jobs
--- A job that lies within another is left out. Of the others, each ends where the next begins.
+-- A job that lies within another is left out. Of the others, each ends where the next begins, if
+-- they overlap or the gap is bridged.
 SELECT
     worker, firm, spell_start, spell_end,
-    lead({{first}}) OVER (PARTITION BY worker ORDER BY spell_start) - 1 AS cut
+    lead(spell_start) OVER in_turn - spell_end - 1 AS gap,
+    lead({{first}}) OVER in_turn - 1 AS cut
 FROM (
     SELECT worker, firm, spell_start, spell_end
     FROM {{records}}
@@ -65,13 +62,18 @@ FROM (
         PARTITION BY worker ORDER BY spell_start, spell_end DESC, max(outcome) DESC NULLS LAST, firm
         ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
     ), true)
-);
+)
+WINDOW in_turn AS (PARTITION BY worker ORDER BY spell_start);
+
+-- name: layoffs
+-- The gaps that count as time out of work, by their length.
+SELECT gap, count(*) FROM {{jobs}} WHERE gap > {{bridge}} AND cut > {{last}} GROUP BY gap;
 
 -- name: divided
 -- The rows of a spell share it: each has its calendar year, or else an equal part.
 SELECT
     worker, firm, outcome, first, horizon,
-    least(horizon, cut, lead(first) OVER (
+    least(CASE WHEN gap <= {{bridge}} THEN cut ELSE horizon END, cut, lead(first) OVER (
         PARTITION BY worker, firm, spell_start, spell_end ORDER BY place
     ) - 1) AS last
     {{others}}

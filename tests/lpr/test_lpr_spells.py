@@ -16,7 +16,7 @@ from twoway_sql.engines.backend import ConnectionBackend
 from twoway_sql.inputs.sources import open_source
 from twoway_sql.jobs.job import running
 from twoway_sql.models.lpr.careers import reduce_to_careers
-from twoway_sql.models.lpr.records import Stints, read_career_fields
+from twoway_sql.models.lpr.records import Stints
 
 COLUMNS = ["worker", "firm", "period", "outcome", "spell_start", "spell_end"]
 ECONOMY = {"model": "lpr", "types": 2, "classes": 3, "firms": 30, "periods": [2010, 2011, 2012]}
@@ -30,8 +30,8 @@ def pieces(rows, frequency="week", cells=(), **options):
     with duckdb.connect() as con, running("lpr", ConnectionBackend(con), lambda: None) as job:
         source = open_source(job, frame)
         single = {name: name for name in COLUMNS} | options
-        fields = read_career_fields(job, source, single | {"cells": cells})
-        sample = reduce_to_careers(job, Stints(job, source, fields, frequency))
+        given = single | {"cells": cells, "frequency": frequency}
+        sample = reduce_to_careers(job, Stints(job, source, given))
         names = [
             row[0] for row in sorted(job.gateway.run("gateway.select_all", relation=sample.firms))
         ]

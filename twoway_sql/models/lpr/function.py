@@ -11,7 +11,7 @@ from ...jobs.job import Job
 from ...panel.records import sample_table
 from ...results.tables import DECOMPOSITION, FIRM_CLASSES, PARAMETERS, SAMPLE, WORKER_TYPES, Result
 from . import tables as own
-from .records import Stints, read_career_fields
+from .records import Stints
 from .summary import DISPLAY
 
 
@@ -52,6 +52,21 @@ def lpr(
     frequency: Annotated[
         Literal["week", "month"], Help("With dated spells: the period in which a worker can move.")
     ] = "week",
+    observed: Annotated[
+        Sequence[int | str],
+        Help(
+            "With dated spells: the register's first and last day. Time outside them is not time "
+            "at risk. By default, those of the years with wages."
+        ),
+    ] = (),
+    bridge_days: Annotated[
+        int,
+        Help(
+            "With dated spells: a gap of at most this many days between two jobs is a direct move.",
+            minimum=0,
+            maximum=3660,
+        ),
+    ] = 0,
     types: Annotated[
         Sequence[int],
         Help("The number of worker types. From a list, BIC chooses.", minimum=1, maximum=MAX_TYPES),
@@ -67,7 +82,10 @@ def lpr(
     ] = (CLASSES,),
     cells: Annotated[
         Sequence[str],
-        Help("Columns or SQL expressions of groups, such as tenure, by which parameters differ."),
+        Help(
+            "Columns or SQL expressions of groups by which parameters differ. The names tenure, "
+            "time_out_of_work, experience and calendar_year are derived, unless they are columns."
+        ),
     ] = (),
     worker_traits: Annotated[
         Sequence[str], Help("Columns or SQL expressions of fixed groups that predict the type.")
@@ -104,7 +122,7 @@ def lpr(
     types, classes = list(dict.fromkeys(types)), list(dict.fromkeys(classes))
     job.start_loading_kernels()
     source = open_source(job, data)
-    stints = Stints(job, source, read_career_fields(job, source, job.options), frequency)
+    stints = Stints(job, source, job.options)
     if not stints.counts.movers and classes != [1]:
         raise SampleError(
             f"None of the {stints.counts.workers:,} workers has more than one firm, so types and "

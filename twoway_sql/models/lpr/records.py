@@ -12,10 +12,11 @@ from ...panel.fields import Field, read_field
 from ...panel.records import Counts
 from ...panel.suspects import Suspects
 from ...sql import Sql, aliased, following, identifier, joined, render, subquery
-from .spells import close_spells, divide_spells, with_days
+from .clocks import Clock, read_clock, split_by_clocks
+from .register import Calendar, Window, clip_to_window, find_window, mend_dates
+from .spells import check_ends, divide_spells, with_days
 
 _DATES = ("spell_start", "spell_end")
-_PER_YEAR = {"week": 52, "month": 12}
 _LISTS = ("cells", "worker_traits", "firm_traits")
 
 
@@ -32,7 +33,13 @@ def read_career_fields(job: Job, source: Source, options: Mapping[str, Any]) -> 
         fields[option] = read_field(columns, option, text, numeric=option == "outcome")
     for option in _LISTS:
         for i, text in enumerate(options.get(option, ())):
-            fields[f"{option}_{i}"] = read_field(columns, option, text)
+            derived = option == "cells" and read_clock(source, text)
+            # A derived cell's column is filled once the careers are known.
+            fields[f"{option}_{i}"] = (
+                Field(f"{option} {text!r}", Sql("0"), False)
+                if derived
+                else read_field(columns, option, text)
+            )
     if ("spell_start" in fields) != ("spell_end" in fields):
         raise TwowayError(
             "Dated spells need both spell_start and spell_end. Name both columns, or leave both "
@@ -43,20 +50,31 @@ def read_career_fields(job: Job, source: Source, options: Mapping[str, Any]) -> 
             f"lpr follows careers, but {source.label} has no column named period. Name it with the "
             "period option, or give dated spells with spell_start and spell_end."
         )
+    for option in ("observed", "bridge_days"):
+        if options.get(option) and "spell_start" not in fields:
+            raise TwowayError(
+                f"{option} is for dated spells, and these data are read as a panel. Name "
+                f"spell_start and spell_end, or leave {option} out."
+            )
     return fields
 
 
 class Stints:
     """The table `stints`, made from the table `records`, and what each rule leaves.
 
-    per_year: the periods in a year, if the data are dated spells.
     others: the columns of cells and traits, to continue a list.
     """
 
-    def __init__(self, job: Job, source: Source, fields: Mapping[str, Field], unit: str) -> None:
-        self._job, self._gateway, self.fields = job, job.gateway, fields
+    def __init__(self, job: Job, source: Source, options: Mapping[str, Any]) -> None:
+        self._job, self._gateway, self._options = job, job.gateway, options
+        self.fields = fields = read_career_fields(job, source, options)
         self.steps: list[tuple[str, Counts]] = []
-        self.per_year = _PER_YEAR[unit] if "spell_start" in fields else None
+        self._dates: tuple[Calendar, Window] | None = None
+        self._clocks: dict[str, Clock] = {
+            f"cells_{i}": clock
+            for i, text in enumerate(options.get("cells", ()))
+            if (clock := read_clock(source, text))
+        }
         self.others = following(name for option in _LISTS for name in self.named(option))
         gateway = job.gateway
         columns = joined(aliased(field.value, name) for name, field in fields.items())
@@ -66,12 +84,19 @@ class Stints:
         (checks := Checks(gateway, self.records, fields)).census()
         Suspects(job, self.records).check_unlisted(checks.outcomes, fields)
         self._count("input", self.records)
-        self.stints = self._of_spells(unit) if self.per_year else self._of_panel()
+        self.stints = self._of_spells() if "spell_start" in fields else self._of_panel()
         if cells := self.named("cells"):
             carried = joined(render("lpr/records.carried", column=name) for name in cells)
             filled = gateway.table("lpr/records.with_carried", self, carried=carried)
             gateway.drop(self.stints)
             self.stints = filled
+        if self._clocks:
+            self.stints = split_by_clocks(job, self.stints, self._clocks, self.others, self._dates)
+
+    @property
+    def per_year(self) -> int | None:
+        """The periods in a year, if the data are dated spells."""
+        return self._dates[0].per_year if self._dates else None
 
     @property
     def counts(self) -> Counts:
@@ -83,6 +108,9 @@ class Stints:
 
     def _of_panel(self) -> Sql:
         gateway = self._gateway
+        self._job.need_records(
+            {f"cells {c.text!r} of a panel": True for c in self._clocks.values()}
+        )
         self._drop_missing(["worker", "period"])
         bits = gateway.table("panel/records.period_bits", self)
         suspects = render("lpr/records.may_repeat_period", self, period_bits=bits)
@@ -101,19 +129,40 @@ class Stints:
             )
         return subquery("lpr/records.panel_stints", self, calendar=calendar)
 
-    def _of_spells(self, unit: str) -> Sql:
-        gateway, has_period = self._gateway, "period" in self.fields
-        copied = self._job.copy_records(self.records, "every dated spell, as it is,")
-        self.records, unit = with_days(gateway, copied, unit)
+    def _of_spells(self) -> Sql:
+        job, gateway, has_period = self._job, self._gateway, "period" in self.fields
+        copied = job.copy_records(self.records, "every dated spell, as it is,")
+        self.records, calendar = with_days(gateway, copied, self._options["frequency"])
         self._drop_missing(["worker", "spell_start", *["period"] * has_period])
-        close_spells(gateway, self.records, self.fields)
+        check_ends(gateway, self.records, self.fields)
+        bridge, others = self._options.get("bridge_days", 0), self.others
+        self._observe(calendar, has_period, calendar.span(bridge))
+        if self._clocks:
+            others = Sql(others + following(map(identifier, ["hired", "entered"])))
         if has_period:
             key = joined(map(identifier, ["firm", *_DATES, "period"]))
             suspects = render("lpr/records.repeats_spell", self, key=key)
             self._apply("no repeats", "lpr/records.drop_second_rows", suspects=suspects, key=key)
-        stints = divide_spells(gateway, self.records, self.fields, self.others, unit)
+        stints = divide_spells(job, self.records, self.fields, others, calendar, bridge)
         self._count("no overlap", stints)
         return stints
+
+    def _observe(self, calendar: Calendar, has_period: bool, bridge: int) -> None:
+        """Cut the records to the time in which they are observed."""
+        job, raw = self._job, self.records
+        window = find_window(job, raw, calendar, has_period, self._options.get("observed", ()))
+        self._dates = calendar, window
+        if has_period and calendar.dated:
+            mend_dates(job, raw, window)
+        if self._clocks:
+            step = "lpr/register.with_origins"
+            self.records = job.gateway.table(step, window, records=raw, bridge=bridge)
+            job.gateway.drop(raw)
+        clip_to_window(job, self.records, window, calendar)
+        days = f"{calendar.show(window.opens)} to {calendar.show(window.closes)}"
+        self._count(f"observed from {days}", self.records)
+        if not self.counts.firms:
+            raise SampleError(f"No job lies in the time from {days}. Check observed and the dates.")
 
     def _drop_missing(self, names: Sequence[str]) -> None:
         usable = joined((is_usable(name, self.fields[name]) for name in names), " AND ")
