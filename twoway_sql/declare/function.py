@@ -6,17 +6,19 @@ import textwrap
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Concatenate, ParamSpec
 
 from ..engines.backend import Backend, ConnectionBackend
 from ..engines.database import checked_connection, open_database
 from ..errors import TwowayError, TwowayWarning, suggest
+from ..inputs.dictionary import dictionary_tables
 from ..jobs.job import Job, running
 from ..results.display import DISPLAYS, Display
 from ..results.fit import Fit
 from ..results.store import Store
 from ..results.tables import Result, Table
+from ..results.variables import VALUE_LABELS, VARIABLES
 from .options import Option
 from .reader_options import READER_OPTIONS, READER_PARAMETERS
 from .run_options import RUN_OPTIONS, RUN_PARAMETERS, SOURCE_PARAMETER, split_run_options
@@ -66,6 +68,9 @@ class Function:
             store.prepare(options["name"], self.tables)
             own = {name: value for name, value in options.items() if name not in READER_OPTIONS}
             result = self.body(job, *([data] if self.takes_data else []), **own)
+            if job.opened:
+                added = dictionary_tables(job.opened, options, self.tables)
+                result = replace(result, tables={**result.tables, **added})
             job.resources.hold(0, "to store the results")
             job.progress.show("storing the results")
             store.save(self.name, self.tables, options, result, job.source, job.warnings, started)
@@ -88,8 +93,9 @@ def declare(
         takes_data = parameters[0].name == "data"
         parameters += READER_PARAMETERS * takes_data
         options = {p.name: Option.of(p) for p in parameters if p.name not in ("data", "con")}
+        every = (*tables, *[VARIABLES, VALUE_LABELS] * takes_data)
         function = Function(
-            body.__name__, inspect.getdoc(body) or "", takes_data, options, tables, body
+            body.__name__, inspect.getdoc(body) or "", takes_data, options, every, body
         )
         FUNCTIONS[function.name], DISPLAYS[function.name] = function, display or Display()
 

@@ -7,11 +7,20 @@ column that is never used should stop nothing. So readers take notes, and `Colum
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from ..sql import Sql
 
 # Columns that hold another column's text as it was written. Users never see them.
 HIDDEN = "__twoway_as_written_"
+
+
+class Described(NamedTuple):
+    """What a Stata, SAS or SPSS file says of a variable."""
+
+    storage: str | None
+    format: str
+    labels: dict[Any, str]
 
 
 @dataclass
@@ -30,6 +39,7 @@ class FileNotes:
     names: list[str] = field(default_factory=list)
     # The scratch tables that the relation reads, which may be dropped once its rows are loaded.
     copies: list[Sql] = field(default_factory=list)
+    described: dict[str, Described] = field(default_factory=dict)
     has_header: bool = True
 
     def add_check(self, name: str, check: Callable[[], None]) -> None:

@@ -82,7 +82,9 @@ def _source(job: Job, relation: Sql, label: str, notes: FileNotes, request: Requ
     # The columns that were not read are still there for messages to suggest.
     columns = {name: "VARCHAR" for name in notes.names if name not in hidden} | types
     request.check_codes([*columns, *notes.left_out])
-    return Source(without_codes(relation, types, request, notes), columns, label, notes)
+    source = Source(without_codes(relation, types, request, notes), columns, label, notes)
+    job.opened = job.opened or source
+    return source
 
 
 def _is_file(job: Job, text: str) -> bool:

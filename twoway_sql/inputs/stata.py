@@ -27,6 +27,7 @@ _NUMBERS = (
     (254, 65527, "f4", 2.0**127),
     (255, 65526, "f8", 2.0**1023),
 )
+_STORAGES = {"i1": "byte", "i2": "int", "i4": "long", "f4": "float", "f8": "double"}
 _FIRST_MISSING = {kind: missing for _, _, kind, missing in _NUMBERS}
 _TAGGED = re.compile(rb"<stata_dta><header><release>(11[789])</release><byteorder>([LM])SF")
 
@@ -58,7 +59,7 @@ class StataFile:
         if tagged:
             self._seek(self._data_end, b"</data>")
         self.variables = [
-            Variable(at, as_text(name), _arrow_type(kind), as_text(format))
+            Variable(at, as_text(name), _arrow_type(kind), as_text(format), _STORAGES.get(kind))
             for at, (name, kind, format) in enumerate(zip(names, self._kinds, formats, strict=True))
         ]
 

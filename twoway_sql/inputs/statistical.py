@@ -14,13 +14,13 @@ from ..jobs.job import Job
 from ..sql import Sql, aliased, identifier, joined, render
 from . import stata
 from .arrow_files import scratch_writer
-from .file_notes import FileRelation, numbered_twins
+from .file_notes import Described, FileRelation, numbered_twins
 from .file_paths import File, scratch_path
 from .parquet import read_parquet
 from .request import Request
 from .statistical_dates import as_time
 from .text_encoding import as_text, guess_warning, known_encoding
-from .value_labels import Labels, reconcile, warn_of_unknown
+from .value_labels import Labels, agreed, reconcile, warn_of_unknown
 from .variables import Dataset, Variable
 
 # SAS and SPSS store every number as a double. Only its format says that it has no decimals.
@@ -34,6 +34,7 @@ class _Copy(NamedTuple):
     names: list[str]
     whole: set[str]
     labels: dict[str, Labels]
+    variables: dict[str, Variable]
 
 
 def read_statistical(job: Job, files: list[File], format: str, request: Request) -> FileRelation:
@@ -52,6 +53,8 @@ def read_statistical(job: Job, files: list[File], format: str, request: Request)
         labels = [copy.labels.get(name.lower(), {}) for copy in copies]
         if any(labels):
             notes.add_check(name, partial(warn_of_unknown, job, stacked, name, labels, request))
+        if own := copies[0].variables.get(name):
+            notes.described[name] = Described(own.storage, own.format, agreed(labels))
         columns.append(aliased(value, name))
     notes.names = copies[0].names
     query = render("inputs/sources.select", columns=joined(columns), relation=stacked)
@@ -108,7 +111,8 @@ def _write(job: Job, file: File, format: str, dataset: Dataset, request: Request
             job.progress.show(f"reading {file.label}", done := done + len(chunk[0]), dataset.rows)
             writer.write_table(table(chunk))
     whole = {v.name for v in variables if _WHOLE_FORMAT.fullmatch(v.format)}
-    return _Copy(copy, names, whole, {v.name.lower(): dataset.labels(v) for v in variables})
+    labels = {v.name.lower(): dataset.labels(v) for v in variables}
+    return _Copy(copy, names, whole, labels, {v.name: v for v in variables})
 
 
 def _values(

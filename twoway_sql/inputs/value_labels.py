@@ -1,4 +1,4 @@
-"""Value labels are ignored, except where they show that the codes cannot be taken as they are."""
+"""Codes are read as they are, unless their value labels show that they cannot be."""
 
 import os
 from collections.abc import Mapping
@@ -42,6 +42,12 @@ def reconcile(job: Job, files: Mapping[File, Mapping[str, Labels]]) -> None:
                 "the variable in each file."
             )
         job.warn(f"The files label the codes of {name!r} differently: {clash}. {remedy}")
+
+
+def agreed(files: list[Labels]) -> Labels:
+    """The labels of the codes on which no two files differ."""
+    merged = {code: text for own in files for code, text in own.items()}
+    return {c: text for c, text in merged.items() if all(own.get(c, text) == text for own in files)}
 
 
 def warn_of_unknown(

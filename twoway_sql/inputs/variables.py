@@ -7,12 +7,16 @@ import pyarrow as pa
 
 
 class Variable(NamedTuple):
-    """`place` counts from 0, and `format` is how the package displays it."""
+    """`place` counts from 0, and `format` is how the package displays it.
+
+    storage: Stata's name for its numeric type.
+    """
 
     place: int
     name: str
     type: pa.DataType
     format: str
+    storage: str | None = None
 
 
 class Dataset(Protocol):

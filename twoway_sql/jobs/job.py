@@ -35,6 +35,8 @@ class Job:
         self.title, self.gateway, self.resources = title, gateway, resources
         self.progress, self.pause = progress, pause
         self.data: Any = None
+        # The data, once they are open as a `Source`.
+        self.opened: Any = None
         self.options: Mapping[str, Any] = {}
         self.source: str | None = None
         self.warnings: list[str] = []

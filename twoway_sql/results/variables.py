@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -79,9 +79,11 @@ class Labels:
         labels = cls({name: _distinct(own) for name, own in found.items()}, options)
         names = {}
         for row in read_rows(gateway, stored, "subsamples") if found else []:
-            codes = row["groups"]
-            window = row["subsample"][len(", ".join(codes)) :]
-            names[row["subsample"]] = labels._joined(options["group_by"], codes, ", ") + window
+            parts = list(map(labels.value, options["group_by"], row["groups"]))
+            if row["first_period"] is not None:
+                ends = (row["first_period"], row["last_period"])
+                parts.append(" to ".join(labels.value(options["period"], end) for end in ends))
+            names[row["subsample"]] = ", ".join(parts)
         labels.subsamples.update(_distinct(names))
         return labels
 
@@ -107,24 +109,16 @@ class Labels:
         return [{name: self._cell(name, value) for name, value in row.items()} for row in rows]
 
     def _cell(self, column: str, value: Any) -> Any:
-        if not self.by_variable or not isinstance(value, str):
+        if not self.by_variable or value is None:
             return value
-        if column == "trait_value":
+        if column in ("trait_value", "reference"):
             return self.value(self.options.get("trait") or "", value)
         if column == "subsample":
             return self.subsample(value)
         return self.term(value) if column == "term" else value
 
-    def _joined(self, variables: Sequence[str], codes: Sequence[str], separator: str) -> str:
-        return separator.join(map(self.value, variables, codes))
-
 
 def _distinct(labels: Mapping[str, str]) -> dict[str, str]:
     """Displays go by name, so two codes under one name would be shown as one group."""
     counts = Counter(labels.values())
-    return {
-        code: f"{label} ({code})"
-        if counts[label] > 1 or (label != code and re.fullmatch(r"-?[\d.]+", label))
-        else label
-        for code, label in labels.items()
-    }
+    return {c: f"{text} ({c})" if counts[text] > 1 else text for c, text in labels.items()}

@@ -12,6 +12,7 @@ from ...engines.gateway import Gateway
 from ...errors import TwowayError, suggest
 from ...sql import Sql, render
 from ..store import Stored
+from ..variables import Labels
 from .drawing import Drawing, Panel, plain
 
 # The text width of a journal's page, in inches.
@@ -86,18 +87,21 @@ def plot(
 ) -> Any:
     """One figure of a fit or, without a name, all of them by name."""
     fit, labels = stored.record["fit"], _subsamples(gateway, stored)
+    names = Labels.of(gateway, stored)
     if subsample is not None:
+        by_name = {names.subsample(label): label for label in labels}
+        subsample = subsample if subsample in labels else by_name.get(subsample, subsample)
         if subsample not in labels:
-            hint = suggest(str(subsample), labels, "subsamples")
+            hint = suggest(str(subsample), by_name, "subsamples")
             raise TwowayError(f"The fit {fit!r} has no fitted subsample {subsample!r}. {hint}")
         labels = [subsample]
         known = {key: drawing for key, drawing in known.items() if not drawing.across_subsamples}
     if name is None:
-        return {key: _draw(gateway, stored, drawing, labels) for key, drawing in known.items()}
+        return {key: _draw(gateway, stored, each, labels, names) for key, each in known.items()}
     if name not in known:
         hint = suggest(str(name), known, "figures")
         raise TwowayError(f"The fit {fit!r} has no figure {name!r}. {hint}")
-    return _draw(gateway, stored, known[name], labels)
+    return _draw(gateway, stored, known[name], labels, names)
 
 
 def _subsamples(gateway: Gateway, stored: Stored) -> list[str]:
@@ -106,23 +110,25 @@ def _subsamples(gateway: Gateway, stored: Stored) -> list[str]:
     return [row[0] for row in gateway.run("figures/panels.fitted", **stored.tables)]
 
 
-def _draw(gateway: Gateway, stored: Stored, drawing: Drawing, labels: list[str]) -> Picture:
+def _draw(
+    gateway: Gateway, stored: Stored, drawing: Drawing, labels: list[str], names: Labels
+) -> Picture:
     def panel(label: str) -> Panel:
         tables = {
             name: Sql(f"({render('figures/panels.one', table=table, label=label)})")
             for name, table in stored.tables.items()
         }
-        return Panel(gateway, tables, small=len(labels) > 1)
+        return Panel(gateway, tables, names, small=len(labels) > 1)
 
     if drawing.across_subsamples or len(labels) < 2:
         whole = drawing.across_subsamples or not labels
         with canvas() as picture:
             axes = picture.add_subplot()
-            only = Panel(gateway, stored.tables) if whole else panel(labels[0])
+            only = Panel(gateway, stored.tables, names) if whole else panel(labels[0])
             drawing.draw(axes, only)
             _add_colour_bars(picture, [only])
             if not whole:
-                axes.set_title(plain(labels[0], 80))
+                axes.set_title(plain(names.subsample(labels[0]), 80))
         return picture
 
     shown = labels[:MOST_PANELS]
@@ -133,7 +139,7 @@ def _draw(gateway: Gateway, stored: Stored, drawing: Drawing, labels: list[str])
         panels = list(map(panel, shown))
         for axes, own, label in zip(grid, panels, shown, strict=True):
             drawing.draw(axes, own)
-            axes.set_title(plain(label, 66 // columns), fontsize=8)
+            axes.set_title(plain(names.subsample(label), 66 // columns), fontsize=8)
         _add_colour_bars(picture, panels)
         title = grid[0].get_xlabel()
         if len(shown) < len(labels):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...engines.gateway import Gateway
 from ...sql import Sql
+from ..variables import Labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +26,7 @@ class Panel:
 
     gateway: Gateway
     tables: Mapping[str, Sql]
+    labels: Labels
     small: bool = False
     scales: dict[str, Any] = field(default_factory=dict)
 
@@ -33,11 +35,11 @@ class Panel:
         return self.gateway.run(step, **{**self.tables, **values})
 
     def rows(self, table: str) -> list[dict[str, Any]]:
-        """All rows of a table of aggregates."""
+        """All rows of a table of aggregates, with labels in place of codes."""
         relation = self.tables[table]
         columns = self.gateway.columns(relation)
         rows = self.gateway.run("gateway.select_all", relation=relation)
-        return [dict(zip(columns, row, strict=True)) for row in rows]
+        return self.labels.applied([dict(zip(columns, row, strict=True)) for row in rows])
 
 
 Draw = Callable[["Axes", Panel], None]
