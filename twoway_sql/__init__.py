@@ -17,6 +17,8 @@ from .models.classes.cre import cre
 from .models.classes.grouped_akm import grouped_akm
 from .models.lpr.function import lpr
 from .models.mobility_tests.function import mobility_tests
+from .models.questions.between import between
+from .models.questions.gaps import gaps
 from .models.simulate.function import simulate
 from .models.studies.compare import compare
 from .models.studies.describe import describe
@@ -35,6 +37,7 @@ __all__ = [
     "__version__",
     "akm",
     "ams",
+    "between",
     "blm",
     "blm_dynamic",
     "blm_regression",
@@ -46,6 +49,7 @@ __all__ = [
     "drop",
     "event_study",
     "fits",
+    "gaps",
     "grouped_akm",
     "install",
     "load",

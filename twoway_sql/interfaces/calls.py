@@ -45,7 +45,10 @@ def install(con: duckdb.DuckDBPyConnection, gateway: Gateway) -> None:
 
 
 def row_type(function: Function) -> Sql:
-    columns = [Sql(f"{identifier(c.name)} {c.type}") for c in function.tables[0].columns]
+    """A macro's types are fixed, so it returns the user's own values as text."""
+    columns = [
+        Sql(f"{identifier(c.name)} {c.type or 'VARCHAR'}") for c in function.tables[0].columns
+    ]
     return Sql(f"STRUCT({joined(columns)})")
 
 

@@ -4,8 +4,8 @@ import math
 import os
 import re
 import tempfile
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 from ..engines.backend import BATCH_ROWS
 from ..engines.gateway import Gateway
@@ -117,6 +117,15 @@ class Resources:
 
     def hold_more(self, amount: float, purpose: str) -> None:
         self.hold(self._held + amount, purpose)
+
+    @contextmanager
+    def beside(self, amount: float) -> Iterator[None]:
+        """Within, every amount is held on top of this one, for arrays that stay alive meanwhile."""
+        self._program += amount
+        try:
+            yield
+        finally:
+            self._program -= amount
 
     def _restore_limit(self) -> None:
         """DuckDB shows a limit cut to one decimal, so the middle of that range is put back."""

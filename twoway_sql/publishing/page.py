@@ -122,6 +122,7 @@ def _section(gateway: Gateway, snapshot: Snapshot, position: int) -> str:
     parts = [f'<h2 id="fit-{position}">{escape(record["fit"])}</h2>']
     parts.append(f'<p class="note">{escape(made)}, twoway_sql {escape(record["version"])}</p>')
     parts += [f'<p class="warning">{escape(text)}</p>' for text in markup.cautions(record)]
+    parts += [f'<p class="note">{escape(text)}</p>' for text in snapshot.notes()]
 
     grids = {name: grid_of(snapshot, name) for name in stored.tables if snapshot.rows(name)}
     for name in list(grids)[:1]:

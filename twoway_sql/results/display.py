@@ -30,6 +30,8 @@ class Display:
     article: what `table` prints of it, if not the decomposition. It gets the small tables, the
         methods that were asked for, if any, and the number of decimals.
     saved: the table that `save` writes by default, if not the main one.
+    main: the small table to export, if not the decomposition or else the first.
+    centred: each subsample's firm effects have mean zero.
     """
 
     sections: Layouts = field(default_factory=dict)
@@ -38,6 +40,8 @@ class Display:
     grid: Callable[[Rows], Grid] = decomposition_grid
     article: Callable[[Tables, Sequence[str], int], Grid] | None = None
     saved: str | None = None
+    main: str = "decomposition"
+    centred: bool = True
 
     @property
     def layouts(self) -> Layouts:

@@ -29,6 +29,10 @@ METHOD_COLOURS: dict[str, str] = {}
 # What the notes of a table say of each method, after its title and a colon.
 METHOD_NOTES: dict[str, str] = {}
 SHARE_NOTE = "Shares are of Var(outcome). A covariance's share counts it twice."
+CENTRED_NOTE = (
+    "Each subsample's firm effects are centred at zero, so the difference between two subsamples' "
+    "effects is not a difference in pay, and can have the wrong sign. To compare groups, use gaps."
+)
 
 # A spreadsheet that splits at semicolons or tabs starts a cell after those too. DuckDB reads these
 # patterns as Python does.

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import TwowayError
 from .display import display_of
-from .markup import Grid, cautions, html, plain_grid, title
+from .markup import CENTRED_NOTE, Grid, cautions, html, plain_grid, title
 from .store import Store, Stored
 from .summary import Rows, wrap
 from .variables import Labels, read_rows
@@ -54,12 +54,18 @@ class Snapshot:
         final = max((row["step"] for row in last.values()), default=0)
         return {label: row for label, row in last.items() if row["step"] == final}
 
+    def notes(self) -> list[str]:
+        """What a reader could take wrongly from the tables of such a fit."""
+        is_split = {"subsamples", "firm_effects"} <= self.stored.tables.keys()
+        return [CENTRED_NOTE] if is_split and display_of(self.stored).centred else []
+
     def summary(self) -> str:
         record, display = self.stored.record, display_of(self.stored)
         source = f" of {record['source']}" if record["source"] else ""
         state = "" if record["converged"] else " (NOT CONVERGED)"
         parts = [f"{record['function']} fit {record['fit']!r}{source}{state}"]
         parts += display.arrange(self.tables(), display.layouts)
+        parts += map(wrap, self.notes())
         parts += [
             wrap(f"Warning: {self.labels.warning(warning)}") for warning in record["warnings"]
         ]
@@ -74,7 +80,7 @@ def grid_of(snapshot: Snapshot, table: str) -> Grid:
 
 def main_grid(snapshot: Snapshot) -> Grid:
     """The decomposition or, for a function that has none, its main table."""
-    for table in ("decomposition", *list(snapshot.stored.tables)[:1]):
+    for table in (display_of(snapshot.stored).main, *list(snapshot.stored.tables)[:1]):
         if snapshot.rows(table):
             return grid_of(snapshot, table)
     raise TwowayError(
@@ -97,6 +103,7 @@ def notebook(snapshot: Snapshot) -> str:
     parts = [f"<p><b>{escape(record['fit'])}</b> ({escape(record['function'])})</p>"]
     parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in cautions(record)]
     parts += [html(grid_of(snapshot, name), name, 30) for name in names if snapshot.rows(name)]
+    parts += [f"<p>{escape(text)}</p>" for text in snapshot.notes()]
     parts.append(f"<p>Tables: {escape(', '.join(names))}</p>")
     # These classes keep a notebook from typesetting what stands between dollar signs.
     return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"

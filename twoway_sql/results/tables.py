@@ -158,7 +158,15 @@ PARAMETERS = Table(
 FIRM_EFFECTS = Table(
     "firm_effects",
     "The estimated effect of each firm in the sample.",
-    [FIRM, Column("effect", "DOUBLE", "The firm effect. Its weighted mean over rows is zero.")],
+    [
+        FIRM,
+        Column(
+            "effect",
+            "DOUBLE",
+            "The firm effect. Its weighted mean over rows is zero, in each subsample apart: to "
+            "compare levels between groups, use gaps.",
+        ),
+    ],
     level="firm",
 )
 WORKER_EFFECTS = Table(

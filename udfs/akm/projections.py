@@ -86,7 +86,7 @@ def project(
     variance = variances.for_sums(model, responses[1:] if len(kept) > 1 else responses)
     slopes = np.array([np.einsum("ki,i", responses[1:], variance * row) for row in responses[1:]])
     responses[0] = np.einsum("k,ki", moved[0], responses)
-    errors = np.sqrt([_variance(model, variances, response) for response in responses])
+    errors = np.sqrt([variance_of_sum(model, variances, response) for response in responses])
 
     statistic = None
     if len(kept) > 1 and slopes.diagonal().all() and errors[1:].all():
@@ -102,7 +102,7 @@ def project(
     return Projection(kept, moved @ centred, errors, naive, statistic)
 
 
-def _variance(model: Model, variances: Variances, response: Floats) -> float:
+def variance_of_sum(model: Model, variances: Variances, response: Floats) -> float:
     """The leave-out variance of a sum where that is precise, and else the one from residuals.
 
     The first is unbiased under any heteroskedasticity, but its noise grows with the spread of

@@ -48,7 +48,8 @@ def _firm_effects(axes: "Axes", panel: Panel) -> None:
     rows = panel.query("akm/figures.histogram", most_bins=_MOST_BINS)
     lefts, widths, densities = zip(*rows, strict=True)
     axes.bar(lefts, densities, widths, align="edge", color=COLOURS[0], edgecolor="white", lw=0.4)
-    axes.set(xlabel="Estimated firm effect", ylabel="Density")
+    centred = ", centred at zero in each subsample" * ("subsamples" in panel.tables)
+    axes.set(xlabel="Estimated firm effect" + centred, ylabel="Density")
 
 
 @FIGURES.add(

@@ -118,7 +118,12 @@ def make_table(
 
 def has_decomposition(snapshot: Snapshot) -> bool:
     """Whether that is what the fit is shown by."""
-    return bool(snapshot.rows("decomposition")) and not display_of(snapshot.stored).article
+    display = display_of(snapshot.stored)
+    return (
+        display.main == "decomposition"
+        and not display.article
+        and bool(snapshot.rows(display.main))
+    )
 
 
 def _workbook(layout: Layout) -> bytes:

@@ -1,0 +1,1 @@
+"""Questions about the effects of `akm`, with the same corrections."""

@@ -1,0 +1,124 @@
+"""The figures of the questions about effects."""
+
+from typing import TYPE_CHECKING
+
+from ...results.figures.drawing import COLOURS, MARKERS, Figures, Panel, as_percent, plain
+from ...results.markup import METHODS
+from ...results.summary import Rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BETWEEN_FIGURES, GAPS_FIGURES = Figures(), Figures()
+
+_PARTS = {
+    "var_worker": "Worker",
+    "var_firm": "Firm",
+    "cov_worker_firm": "Sorting",
+    "var_residual": "Residual",
+}
+_MOST_ITEMS = len(COLOURS)
+_NORMAL_95 = 1.959964
+
+
+def best_method(rows: Rows) -> str:
+    """The last method that every subsample has."""
+    methods = [row["method"] for row in rows]
+    return max(reversed(dict.fromkeys(methods)), key=methods.count)
+
+
+@BETWEEN_FIGURES.add(
+    "between",
+    "The shares of the variance between and within groups, by the best correction. Sorting is "
+    "twice the covariance. Between firms, the part of workers is segregation.",
+    tables=["between"],
+)
+def _between(axes: "Axes", panel: Panel) -> None:
+    rows = panel.rows("between")
+    method = best_method(rows)
+    shares = {
+        (r["grouped_by"], r["part"], r["component"]): r["share"]
+        for r in rows
+        if r["method"] == method
+    }
+    bars = list(dict.fromkeys(key[:2] for key in shares))
+    bars.sort(
+        key=lambda bar: [item for item, _ in dict.fromkeys(key[:2] for key in shares)].index(bar[0])
+    )
+    ends = {True: [0.0] * len(bars), False: [0.0] * len(bars)}
+    for (component, label), colour in zip(_PARTS.items(), (*COLOURS[:3], "#B0B0B0"), strict=True):
+        widths, lefts = [shares[(*bar, component)] for bar in bars], []
+        # Negative parts are stacked to the left of zero.
+        for i, width in enumerate(widths):
+            lefts.append(ends[width >= 0][i])
+            ends[width >= 0][i] += width
+        axes.barh(range(len(bars)), widths, 0.7, lefts, color=colour, label=label)
+    most = 12 if panel.small else 30
+    axes.set_yticks(
+        range(len(bars)), [f"{part.capitalize()} {plain(item, most)}" for item, part in bars]
+    )
+    axes.set_ylim(len(bars) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    axes.axvline(0, color="black", linewidth=0.6)
+    axes.spines["left"].set_visible(False)
+    axes.set_xlabel(f"Share of the variance of the outcome ({METHODS[method].lower()})")
+    as_percent(axes.xaxis)
+
+
+@BETWEEN_FIGURES.add(
+    "change",
+    "How each part of the variance differs from the first subsample, between and within the "
+    "groups of the first item. Sorting is twice the covariance.",
+    tables=["between", "subsamples"],
+    across_subsamples=True,
+)
+def _change(axes: "Axes", panel: Panel) -> None:
+    rows = panel.rows("between")
+    method, item = best_method(rows), rows[0]["grouped_by"]
+    rows = [row for row in rows if (row["method"], row["grouped_by"]) == (method, item)]
+    labels = list(dict.fromkeys(row["subsample"] for row in rows))
+    for (component, name), colour, marker in zip(_PARTS.items(), COLOURS, MARKERS, strict=False):
+        for part, line in (("between", "-"), ("within", "--")):
+            own = [r["estimate"] for r in rows if (r["part"], r["component"]) == (part, component)]
+            if any(own):
+                times = 2 if component.startswith("cov") else 1
+                values = [times * (value - own[0]) for value in own]
+                axes.plot(
+                    values, linestyle=line, marker=marker, color=colour, label=f"{name}, {part}"
+                )
+    step = -(-len(labels) // 6)
+    axes.set_xticks(range(0, len(labels), step), [plain(label, 16) for label in labels[::step]])
+    axes.axhline(0, color="black", linewidth=0.6, zorder=1)
+    axes.set(xlabel=f"Subsample (groups of {plain(item)})", ylabel="Change in the variance")
+
+
+@GAPS_FIGURES.add(
+    "gaps",
+    "The gap to the reference and its parts, with 95% intervals, for at most seven values of the "
+    "trait. Sorting and bargaining, where shown, add up to the part of firms.",
+    tables=["gaps"],
+)
+def _gaps(axes: "Axes", panel: Panel) -> None:
+    rows = [row for row in panel.rows("gaps") if not row["part"].endswith("_alternative")]
+    parts = list(dict.fromkeys(row["part"] for row in rows))
+    values = list(dict.fromkeys(row["trait_value"] for row in rows))[:_MOST_ITEMS]
+    height = 0.7 / len(values)
+    for i, (value, colour) in enumerate(zip(values, COLOURS, strict=False)):
+        own = [row for row in rows if row["trait_value"] == value]
+        axes.barh(
+            [parts.index(row["part"]) + (i - (len(values) - 1) / 2) * height for row in own],
+            [row["estimate"] for row in own],
+            0.92 * height,
+            xerr=[_NORMAL_95 * (row["std_error"] or 0) for row in own],
+            error_kw={"linewidth": 0.8},
+            color=colour,
+            label=f"Value {plain(str(value), 20)}",
+        )
+    axes.set_yticks(range(len(parts)), [part.capitalize() for part in parts])
+    axes.set_ylim(len(parts) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    axes.axvline(0, color="black", linewidth=0.6)
+    axes.spines["left"].set_visible(False)
+    axes.set_xlabel(
+        f"Gap in the mean outcome to the reference, {plain(str(rows[0]['reference']), 20)}"
+    )

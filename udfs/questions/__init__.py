@@ -1,0 +1,1 @@
+"""Gaps, firm effects that change, and firms' values."""
