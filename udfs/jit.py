@@ -1,7 +1,7 @@
 """How kernels are compiled, and how they are spread over threads."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar, cast
@@ -108,6 +108,14 @@ class Threads:
             results.append(result)
             self.pause()
         return results
+
+    def add(self, sums: Callable[[Item], Iterable[Any]], items: Sequence[Item]) -> list[Any]:
+        """Each of a function's results, added over the items in order, with few held at once."""
+        total: list[Any] = []
+        for done in range(0, len(items), self.count):
+            for part in self.map(sums, items[done : done + self.count]):
+                total = [a + b for a, b in zip(total, part, strict=True)] if total else list(part)
+        return total
 
     def start(self, function: Callable[[], Output]) -> "Future[Output]":
         """Begin a task beside those of the next `map`."""

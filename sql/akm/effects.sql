@@ -9,6 +9,7 @@ WITH stayers AS (
         total,
         greatest(squares - total * total / weight, 0) AS within,
         greatest(rows - 1, 1) AS replicates,
+        CASE WHEN rows = 1 THEN 1 ELSE 0 END AS lone,
         CASE
             WHEN NOT {{equal_variances}} THEN weight
             WHEN {{stayers_have_units}} THEN squared_weights
@@ -33,7 +34,9 @@ sums AS (
         sum(weight * within / replicates) AS weighted_variance,
         sum(noise / weight) AS pattern,
         sum(noise) AS weighted_pattern,
-        sum(load - noise / weight) AS freedom
+        sum(load - noise / weight) AS freedom,
+        sum(lone * noise / weight) AS lone_pattern,
+        sum(lone * noise) AS lone_weighted_pattern
     FROM stayers
     GROUP BY firm
 )

@@ -18,6 +18,3 @@ JOIN (
 ) USING (period)
 {{joins}}
 ORDER BY worker_number, period_number;
-
--- name: level
-{{alias}}.level_number;

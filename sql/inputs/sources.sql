@@ -25,7 +25,7 @@ CASE
     WHEN trim(CAST({{value}} AS VARCHAR)) <> '' THEN coalesce(
         TRY_CAST(CAST({{value}} AS VARCHAR) AS DOUBLE),
         error(concat('twoway_sql: ', {{label}}, ' holds the text ''', {{value}},
-                     ''', which is not a number. Correct it, or make it NULL with nullif.'))
+                     ''', which is not a number. Correct it, or make it NULL with nullif.', {{advice}}))
     )
 END;
 

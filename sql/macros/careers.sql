@@ -24,12 +24,12 @@ WHERE {{> panel/rules.known id=worker}}
     AND {{> panel/rules.finite value=outcome}};
 
 -- name: main_jobs
-SELECT * FROM {{rows}} QUALIFY {{> panel/rules.job_rank tie_breaks=,carried}} = 1;
+SELECT * FROM {{rows}} QUALIFY {{> panel/rules.job_rank main_job=outcome tie_breaks=,carried}} = 1;
 
 -- name: panel
 SELECT worker, firm, period, outcome
 FROM ({{> macros/careers.usable carried=NULL}})
-QUALIFY {{> panel/rules.job_rank tie_breaks=}} = 1;
+QUALIFY {{> panel/rules.job_rank main_job=outcome tie_breaks=}} = 1;
 
 -- name: spell_tables
 -- Defines __twoway_spells. Most workers have one firm and no period twice, and are one spell

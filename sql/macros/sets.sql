@@ -37,7 +37,7 @@ __twoway_values AS (
         typeof(period) NOT IN (typeof(NULL), 'ENUM(''__twoway_absent'')') AS dated,
         CASE
             WHEN typeof(outcome) = 'VARCHAR' OR typeof(outcome) LIKE 'ENUM%'
-                THEN {{> inputs/sources.text_as_number value=outcome label='outcome'}}
+                THEN {{> inputs/sources.text_as_number value=outcome label='outcome' advice=''}}
             ELSE CAST(outcome AS DOUBLE)
         END AS number
     FROM __twoway_input
@@ -76,7 +76,7 @@ __twoway_main_jobs AS MATERIALIZED (
     SELECT record, worker, firm
     FROM __twoway_records
     WHERE worker IN (SELECT worker FROM __twoway_raw_careers WHERE may_repeat)
-    QUALIFY {{> panel/rules.job_rank tie_breaks=,record}} = 1
+    QUALIFY {{> panel/rules.job_rank main_job=outcome tie_breaks=,record}} = 1
 ),
 __twoway_careers AS NOT MATERIALIZED (
     SELECT worker, home, moves, rows, may_repeat FROM __twoway_raw_careers WHERE NOT may_repeat

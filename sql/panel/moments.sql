@@ -1,103 +1,78 @@
 -- The cross-products of the controls as sums in SQL, for records that may not leave their engine.
--- A row's `term_f` is the indicator that it sets, or -1. Its `value_a` is a numeric control or the
--- outcome, and `gap_a` is that less the worker's mean.
+-- An entry is a row's `place` among the columns of one block, with its `value` there.
 
--- name: lowest
-min({{value}}) OVER (PARTITION BY worker);
+-- name: entry
+SELECT
+    worker, firm_number, CAST({{weight}} AS DOUBLE) AS weight, CAST({{place}} AS INTEGER) AS place,
+    CAST({{value}} AS DOUBLE) AS value {{more}}
+FROM {{records}};
 
--- name: gap
--- Measured from the lowest value, a control that is constant gives exact zeros.
-{{value}} - {{lowest}} - sum(weight * ({{value}} - {{lowest}})) OVER (PARTITION BY worker) / career;
+-- name: pair
+SELECT
+    CAST({{low}} AS INTEGER) AS low, CAST({{high}} AS INTEGER) AS high,
+    CAST({{weight}} * {{left}} * {{right}} AS DOUBLE) AS product
+FROM {{records}};
 
--- name: design
-SELECT worker, firm_number, weight, career, moves {{kept}} {{gaps}}
-FROM (
-    SELECT
-        *, sum(weight) OVER (PARTITION BY worker) AS career,
-        min(firm_number) OVER (PARTITION BY worker) < max(firm_number) OVER (PARTITION BY worker) AS moves
-        {{lowest}}
-    FROM (
-        SELECT worker, firm_number, CAST({{weight}} AS DOUBLE) AS weight {{columns}}
-        FROM {{records}} AS record JOIN {{firms}} USING (firm) {{joins}}
-    )
-);
+-- name: gram
+SELECT low, high, sum(product) AS total FROM ({{pairs}}) GROUP BY low, high;
 
--- name: product
-sum(weight * {{left}} * {{right}});
-
--- name: totals
-SELECT {{sums}} FROM {{design}};
-
--- name: by_firm
-SELECT firm_number {{sums}} FROM {{design}} WHERE moves GROUP BY firm_number;
-
--- name: of_factor
-SELECT *, {{term}} AS term FROM {{design}} WHERE {{term}} >= 0;
-
--- name: by_term
-SELECT term, sum(weight) AS weight {{sums}} FROM ({{indicators}}) GROUP BY term;
-
--- name: of_two_factors
-SELECT {{left}} AS low, {{right}} AS high, weight FROM {{design}} WHERE {{left}} >= 0 AND {{right}} >= 0;
+-- name: lengths
+SELECT worker, firm_number, length, sum(length) OVER (PARTITION BY worker) AS career
+FROM (SELECT worker, firm_number, {{total_weight}} AS length FROM {{records}} GROUP BY worker, firm_number);
 
 -- name: shares
-SELECT worker, term, sum(weight) AS weight, sum(weight) / min(career) AS share
-FROM ({{indicators}})
-GROUP BY worker, term;
+SELECT worker, place, total, total / career AS mean
+FROM (SELECT worker, place, sum(weight * value) AS total FROM ({{entries}}) GROUP BY worker, place)
+JOIN (SELECT worker, {{total_weight}} AS career FROM {{records}} GROUP BY worker) USING (worker);
 
--- name: term_products
--- What rows with two indicators add, less what the workers' means take away.
-SELECT low, high, sum(weight) AS total
+-- name: sums
+SELECT place, sum(weight * value) AS total, sum(weight) AS weight FROM ({{entries}}) GROUP BY place;
+
+-- name: between
+SELECT one.place AS low, other.place AS high, sum(one.total * other.mean) AS total
+FROM {{shares}} AS one JOIN {{shares}} AS other ON one.worker = other.worker
+WHERE one.place <= other.place
+GROUP BY low, high;
+
+-- name: by_firm
+SELECT firm_number AS low, place AS high, sum(total) AS total
 FROM (
-    SELECT one.term AS low, other.term AS high, -one.weight * other.share AS weight
-    FROM {{shares}} AS one JOIN {{shares}} AS other ON one.worker = other.worker
-    WHERE one.term <= other.term
-    {{crossed}}
+    SELECT firm_number, place, weight * value AS total
+    FROM ({{entries}}) JOIN {{lengths}} USING (worker, firm_number)
+    WHERE length < career
+    UNION ALL
+    SELECT firm_number, place, -length * mean FROM {{lengths}} JOIN {{shares}} USING (worker)
+    WHERE length < career
 )
 GROUP BY low, high;
 
--- name: firm_terms
-SELECT firm_number, term, sum(weight) AS total
-FROM (
-    SELECT firm_number, term, weight FROM ({{indicators}}) WHERE moves
-    UNION ALL
-    SELECT firm_number, term, -length * share
-    FROM (
-        SELECT worker, firm_number, sum(weight) AS length FROM {{design}} WHERE moves
-        GROUP BY worker, firm_number
-    )
-    JOIN {{shares}} USING (worker)
-)
-GROUP BY firm_number, term;
-
--- name: term_effect
-list_extract({{effects}}, {{term}} + 2);
-
 -- name: scored
 -- A score is a row's weight times its residual.
-SELECT *, weight * (
-    {{numeric}} + rest - sum(weight * rest) OVER (PARTITION BY worker) / career
-) AS score
+SELECT *, row_weight * (
+    rest - sum(row_weight * rest) OVER (PARTITION BY worker) / sum(row_weight) OVER (PARTITION BY worker)
+) AS score, min(firm_number) OVER (PARTITION BY worker) < max(firm_number) OVER (PARTITION BY worker) AS moves
 FROM (
-    SELECT *, {{categorical}} - firm_value AS rest
-    FROM {{design}} JOIN {{firm_parts}} USING (firm_number)
+    SELECT *, CAST({{weight}} AS DOUBLE) AS row_weight, {{rest}} - firm_value AS rest
+    FROM {{records}} JOIN {{firm_parts}} USING (firm_number)
 );
 
--- name: entry
--- Places number the terms, and after them the firms.
-SELECT worker, firm_number, CAST({{place}} AS INTEGER) AS place, {{value}} AS value
-FROM {{scored}}
-WHERE {{counts}};
+-- name: scores
+-- Places number the columns, and after them the firms.
+SELECT worker, firm_number, place, score * value AS value FROM ({{entries}})
+UNION ALL
+SELECT worker, firm_number, CAST(firm_number + {{columns}} AS INTEGER), score FROM {{scored}} WHERE moves;
 
 -- name: of_worker_means
 -- The scores of a worker add up to zero, and so do those of a stayer's match.
-SELECT worker, firm_number, place, -score * share AS value
+SELECT worker, firm_number, place, -score * mean AS value
 FROM (
     SELECT worker, firm_number, sum(score) AS score FROM {{scored}} WHERE moves
     GROUP BY worker, firm_number
 )
 JOIN (
-    SELECT worker, place, sum(value) AS share FROM ({{means}}) GROUP BY worker, place
+    SELECT worker, place, mean FROM {{shares}} WHERE place < {{columns}}
+    UNION ALL
+    SELECT worker, CAST(firm_number + {{columns}} AS INTEGER), length / career FROM {{lengths}}
 ) USING (worker);
 
 -- name: firm_scores
@@ -111,6 +86,3 @@ SELECT one.place AS low, other.place AS high, sum(one.value * other.value) AS to
 FROM {{cluster_scores}} AS one JOIN {{cluster_scores}} AS other USING ({{cluster}})
 WHERE one.place <= other.place
 GROUP BY low, high;
-
--- name: matches
-SELECT count(*) FROM (SELECT DISTINCT worker, firm_number FROM {{design}});

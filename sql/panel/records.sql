@@ -113,8 +113,17 @@ WHERE worker IN (
     SELECT worker FROM {{movers}} WHERE mover_number NOT IN (FROM {{kept_movers}})
 );
 
--- name: net_of_controls
-SELECT worker, firm, period, outcome - controls AS outcome {{others}} FROM {{records}} ORDER BY worker;
+-- name: drop_short_careers
+DELETE FROM {{records}} WHERE worker IN (SELECT worker FROM {{careers}} WHERE rows < {{fewest}});
+
+-- name: tops
+SELECT {{period}} AS top_period, max(outcome) AS top, count(*) AS rows FROM {{records}} GROUP BY 1;
+
+-- name: heaps
+-- The rows at the highest outcome, and all rows, in each period.
+SELECT count(*), min(rows), min(top)
+FROM {{records}} JOIN {{tops}} ON outcome = top AND {{period}} = top_period
+GROUP BY top_period;
 
 -- name: keep_periods
 DELETE FROM {{records}} WHERE period NOT IN ({{periods}});

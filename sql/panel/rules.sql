@@ -10,12 +10,18 @@ coalesce(CASE
     ELSE {{id}} IS NOT NULL
 END, false);
 
+-- name: packed
+struct_pack({{parts}});
+
+-- name: only_if
+CASE WHEN {{test}} THEN {{value}} END;
+
 -- name: finite
 coalesce(isfinite({{value}}), false);
 
 -- name: job_rank
 -- 1 for the main job. The further columns break the last ties, so that row order never does.
-row_number() OVER (PARTITION BY worker, period ORDER BY outcome DESC, firm {{tie_breaks}});
+row_number() OVER (PARTITION BY worker, period ORDER BY {{main_job}} DESC NULLS LAST, firm {{tie_breaks}});
 
 -- name: changes
 -- Each row with its place on the calendar, and what has changed since the worker's last row.

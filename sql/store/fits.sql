@@ -73,3 +73,9 @@ SELECT state FROM {{target}} WHERE fit = {{fit}} AND fingerprint = {{fingerprint
 
 -- name: count
 SELECT count(*) FROM {{target}};
+
+-- name: fields_of
+SELECT unnest({{id}}) FROM {{rows}};
+
+-- name: with_columns
+SELECT * {{columns}} FROM {{rows}};

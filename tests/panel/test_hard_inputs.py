@@ -232,7 +232,7 @@ def test_the_scale_of_controls_does_not_matter(panel):
 
 @pytest.mark.parametrize(
     "term",
-    ["age", "CAST(age / 10 AS FLOAT)", "worker * 0.1", "firm * 0.3", "period = 2012", "1e6 + 0.1"],
+    ["CAST(period / 10 AS FLOAT)", "worker * 0.1", "firm * 0.3", "period = 2012", "1e6 + 0.1"],
 )
 def test_a_redundant_control_is_dropped_and_named(panel, term):
     with pytest.warns(tw.TwowayWarning, match="redundant") as caught:
@@ -248,12 +248,6 @@ def test_redundant_fixed_effects_are_dropped(panel, factor):
     fit = tw.akm(panel, fixed_effects=["period", factor], weights="hours")
     kept = [term for term, estimate, _ in fit["coefficients"].fetchall() if estimate is not None]
     assert kept == [f"period={year}" for year in range(2011, 2015)]
-
-
-def test_too_many_levels_are_refused(con):
-    data = tw.simulate(workers=1000, firms=20, con=con)
-    with pytest.raises(tw.TwowayError, match=r"more than 2,000 terms.*'outcome'"):
-        tw.akm(data, fixed_effects=["period", "outcome"], con=con)
 
 
 @pytest.mark.parametrize("options", [{}, {"weights": "hours", "weighting": "event"}], ids=str)

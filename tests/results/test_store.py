@@ -173,7 +173,7 @@ def test_a_killed_process_leaves_everything_whole(database):
         before = everything(con)
     code = """if True:
         import os, sys, twoway_sql as tw
-        from twoway_sql.backend import ConnectionBackend
+        from twoway_sql.engines.backend import ConnectionBackend
         execute = ConnectionBackend.execute
         ConnectionBackend.execute = lambda b, s: os._exit(9) if s == "COMMIT" else execute(b, s)
         tw.akm("records", name="base", unit="observation", con=tw.connect(sys.argv[1]))"""

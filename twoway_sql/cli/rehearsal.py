@@ -8,7 +8,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, redirect_stderr, suppress
+from contextlib import closing, redirect_stderr
 from typing import Any
 
 import duckdb
@@ -23,13 +23,14 @@ from ..engines.warehouses.engine import Origin, Query, Relation
 from ..engines.warehouses.opening import open_engine
 from ..errors import EngineError, TwowayError
 from ..inputs.expressions import parse_expression
-from ..inputs.sources import name_parts
+from ..inputs.sources import Source, name_parts
+from ..inputs.terms import split
 from ..results.fit import Fit
 from ..sql import Sql, aliased, identifier, joined, render
 
 _OF_COLUMNS = (
     "worker", "firm", "period", "weights", "controls", "fixed_effects", "group_by", "given",
-    "firm_columns", "worker_traits", "firm_traits", "cells",
+    "keep", "main_job", "firm_columns", "worker_traits", "firm_traits", "cells",
 )  # fmt: skip
 # They change no statement, and would only make the rehearsal long.
 _BRIEF = {"starts": 1, "max_iterations": 20, "repetitions": 1, "chains": 1, "burn_in": 10}
@@ -100,9 +101,13 @@ def _assumed_table(data: str, dialect: Dialect, options: Mapping[str, Any]) -> O
     for option in (*_OF_COLUMNS, *dates, "outcome"):
         value = options.get(option)
         for text in map(str, value if isinstance(value, list) else [value] * bool(value)):
-            names = [text]
-            with suppress(ValueError):
-                names = parse_expression(text)[1]
+            names = []
+            for part in split(Source(Sql(""), {}, ""), text, "##?"):
+                part = re.sub(r"^[ic]\.", "", part)
+                try:
+                    names += parse_expression(part)[1]
+                except ValueError:
+                    names.append(part)
             double = "double precision" if is_postgres else "double"
             for name in names:
                 if name.lower() not in map(str.lower, types):
@@ -172,6 +177,8 @@ class Rehearsal:
             value = identifier(field)
         elif field in ("period", "spell_start", "spell_end"):
             value = _sql("year")
+        elif field == "keep":
+            value = Sql("1")
         elif re.match("group_|worker_traits_", field):
             value = _sql("of_worker")
         elif re.match("given|firm_traits_", field):

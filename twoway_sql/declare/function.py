@@ -17,7 +17,7 @@ from ..jobs.job import Job, running
 from ..results.display import DISPLAYS, Display
 from ..results.fit import Fit
 from ..results.store import Store
-from ..results.tables import Result, Table
+from ..results.tables import COEFFICIENTS, LEVEL_EFFECTS, Result, Table, of_each_sample
 from ..results.variables import VALUE_LABELS, VARIABLES
 from .options import Option
 from .reader_options import READER_OPTIONS, READER_PARAMETERS
@@ -85,7 +85,8 @@ def declare(
     """Make a public function of a body that takes a job, then any data, then options.
 
     The body's signature is the public one, so it lists `name` and `con`, though the job and the
-    store are what use them. Each option is annotated with its `Help`.
+    store are what use them. Each option is annotated with its `Help`. The option `controls`
+    brings the tables of their estimates.
     """
 
     def decorate(body: Callable[Concatenate[Job, Parameters], Result]) -> Callable[Parameters, Fit]:
@@ -93,9 +94,12 @@ def declare(
         takes_data = parameters[0].name == "data"
         parameters += READER_PARAMETERS * takes_data
         options = {p.name: Option.of(p) for p in parameters if p.name not in ("data", "con")}
-        every = (*tables, *[VARIABLES, VALUE_LABELS] * takes_data)
+        declared = [*tables, *[VARIABLES, VALUE_LABELS] * takes_data]
+        for table in (COEFFICIENTS, LEVEL_EFFECTS) if "controls" in options else ():
+            if table.name not in (own.name for own in tables):
+                declared += of_each_sample(table) if "group_by" in options else [table]
         function = Function(
-            body.__name__, inspect.getdoc(body) or "", takes_data, options, every, body
+            body.__name__, inspect.getdoc(body) or "", takes_data, options, declared, body
         )
         FUNCTIONS[function.name], DISPLAYS[function.name] = function, display or Display()
 

@@ -37,7 +37,7 @@ Data = Annotated[
     ),
 ]
 Worker = Annotated[str, Help("The column or SQL expression that identifies the worker.")]
-Firm = Annotated[str, Help("The column or SQL expression that identifies the firm.")]
+Firm = Annotated[str, Help("The column or SQL expression that identifies the firm. a#b joins two.")]
 Period = Annotated[
     str | None,
     Help(
@@ -47,10 +47,39 @@ Period = Annotated[
 ]
 Outcome = Annotated[str, Help("The column or SQL expression to explain, such as ln(earnings).")]
 Controls = Annotated[
-    Sequence[str], Help("Numeric columns or expressions, fitted jointly with the effects.")
+    Sequence[str],
+    Help(
+        "Numeric columns or expressions, fitted jointly with worker and firm effects. i.g#x is a "
+        "slope on x for each level of g."
+    ),
 ]
 FixedEffects = Annotated[
-    Sequence[str], Help("Categorical columns or expressions, such as the year.")
+    Sequence[str],
+    Help("Categorical columns or expressions, such as the year. a#b is one effect for each pair."),
+]
+Keep = Annotated[
+    str | None, Help("A condition, such as age BETWEEN 20 AND 60. Other rows are dropped first.")
+]
+MainJob = Annotated[
+    str | None,
+    Help(
+        "The column or expression whose highest value marks a worker's main job in a period. By "
+        "default the outcome."
+    ),
+]
+TopCode = Annotated[
+    str | float | None,
+    Help(
+        "The column, expression or number at which the outcome is censored, on the outcome's "
+        "scale. Censored outcomes are replaced by draws.",
+    ),
+]
+MinRows = Annotated[
+    int | None,
+    Help(
+        "The rows that a worker needs. By default 2 in the leave-out set, and otherwise 1.",
+        minimum=1,
+    ),
 ]
 Bins = Annotated[int, Help("The number of quantile groups.", minimum=2, maximum=100)]
 Periods = Annotated[Sequence[int | str], Help("The list of periods to use. By default all.")]

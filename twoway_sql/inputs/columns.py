@@ -40,15 +40,33 @@ class Columns:
         value, type = self._typed(option, text)
         if _NUMBERS.fullmatch(type):
             return Sql(f"CAST({value} AS DOUBLE)")
+        advice = f" If it is a category, put {text!r} in fixed_effects." * (option == "controls")
         if why := self._source.notes.not_a_number.get(find_column(self._source, text) or ""):
-            raise TwowayError(f"{option}: {why()}")
+            raise TwowayError(f"{option}: {why()}{advice}")
         if _TEXT.fullmatch(type):
             label = f"{option} {text!r}"
-            return render("inputs/sources.text_as_number", value=value, label=label)
+            return render("inputs/sources.text_as_number", value=value, label=label, advice=advice)
         raise TwowayError(
             f"{option} must be a number, but {text!r} has the type {type}. Give a numeric column, "
-            "or an expression that converts this one."
+            f"or an expression that converts this one.{advice}"
         )
+
+    def condition(self, option: str, text: str) -> Sql:
+        """True or false, never NULL. A number is true unless it is zero."""
+        value, type = self._typed(option, text)
+        if not _NUMBERS.fullmatch(type):
+            raise TwowayError(
+                f"{option} must be a condition, such as age BETWEEN 20 AND 60, but {text!r} has "
+                f"the type {type}."
+            )
+        return Sql(f"coalesce({value}{' <> 0' * (type != 'BOOLEAN')}, false)")
+
+    def rank(self, option: str, text: str) -> Sql:
+        """Something to order rows by. Text must hold numbers, since '9' would beat '10'."""
+        value, type = self._typed(option, text)
+        if re.match("DATE|TIME|INTERVAL|STRUCT|TUPLE", type):
+            return value
+        return Sql(f"nullif({self.number(option, text)}, CAST('NaN' AS DOUBLE))")
 
     def _typed(self, option: str, text: str) -> tuple[Sql, str]:
         source = self._source

@@ -1,148 +1,259 @@
-"""Estimates the controls on the estimation sample, and takes them out of the outcome."""
+"""Estimates the controls on a sample, and takes them out of the outcome."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from ..engines.backend import BATCH_ROWS
+from ..engines.gateway import Arrays
 from ..errors import TwowayError, listing
 from ..jobs.job import Job
 from ..jobs.resources import batch_bytes
-from ..sql import Sql, aliased, following, identifier, joined, literal, render, subquery
+from ..results.tables import COEFFICIENTS
+from ..sql import Sql, aliased, identifier, joined, literal, render, subquery
+from ..udfs.jit import Floats
 from ..udfs.lanes import LANES
 from ..udfs.linalg.laplacian import LaplacianSolver
-from ..udfs.panel.clusters import clustered_errors
-from ..udfs.panel.controls import Rows, regress_on_controls
-from .network import Sample, fetch_units, narrow
-from .records import Counts, Panel, sum_careers
+from ..udfs.panel.clusters import Sizes, score_products, standard_errors
+from ..udfs.panel.controls import Regression, regress
+from ..udfs.panel.design import Movers, bridged, firm_solver
+from ..udfs.panel.products import sum_products
+from .absorbing import Refit, absorb
+from .collinearity import warn_of_terms
+from .control_moments import ControlMoments
+from .network import Sample, everyone, fetch_units, narrow
+from .panel import Panel, rewrite, sum_careers
+from .specification import Specification, level_texts, number_rows, specify, stream_rows
 
-MAX_TERMS = 2_000
-# Firms times terms: the sums by firm are one dense array, of 4 GB at this size.
-MAX_FIRM_TERMS = 500_000_000
+# Up to these many columns, and columns times firms, the algebra is dense and every coefficient
+# has a standard error. The sums by firm then take 6 GB.
+MAX_TERMS, MAX_FIRM_TERMS = 2_000, 500_000_000
+# Beyond that, terms with more levels than this are absorbed.
+_SMALL_TERM = 100
+# The noise in estimated controls can matter from this many columns on, and this many for each unit.
+_MANY_TERMS, _TERMS_A_UNIT = 100, 0.01
+
+Coefficient = tuple[str, float | None, float | None]
+
+
+class Controls(NamedTuple):
+    """moments: by firm, the sums of `panel/controls.moments`. refit: if their noise may matter."""
+
+    coefficients: list[Coefficient]
+    moments: Arrays
+    refit: Refit | None
 
 
 def take_out_controls(
     job: Job,
     sample: Sample,
     solver: LaplacianSolver,
-    controls: Sequence[str],
-    fixed_effects: Sequence[str],
-    cluster: str | None = None,
+    cluster: str = "worker",
     unit: str = "match",
-) -> tuple[Sample, list[tuple[str, float | None, float | None]]]:
-    """The narrowed sample with a column `controls`, and the rows of `coefficients`.
-
-    They have standard errors if there is a `cluster`.
-    """
-    gateway, firms = job.gateway, sample.counts.firms
+    corrects_noise: bool = False,
+) -> tuple[Sample, Controls]:
+    """The narrowed sample with a column `controls`, and with its tables of coefficients."""
     job.progress.show("estimating the controls")
     sample = narrow(job, sample)
-    factors = [Factor(job, sample, i, text) for i, text in enumerate(fixed_effects)]
-    terms = [term for factor in factors for term in factor.terms] + list(controls)
-    _check_size(len(terms), firms, factors)
-    _hold(job, len(terms), len(factors) + len(controls), sample.counts, cluster == "firm")
-    first_terms = np.cumsum([0, *(len(factor.terms) for factor in factors)])
-    indicators = int(first_terms[-1])
+    spec, gateway = specify(job, sample), job.gateway
+    columns, counts = spec.blocks.columns, sample.counts
+    small = _small_terms(job, spec, counts.firms)
+    noisy = columns > max(_MANY_TERMS, _TERMS_A_UNIT * len(sample.units.firm))
+    in_sql = gateway.backend.withholds(sample.records)
+    refits, absorbs = noisy and corrects_noise and not in_sql, len(small) < len(spec.terms)
+    blocks, terms = spec.in_blocks(small)
+    _hold(job, sample, spec, blocks.columns, cluster == "firm", refits or absorbs)
+    sample = number_rows(job, sample, spec, ordered=refits or absorbs, unit=unit)
+    pieces = list(stream_rows(job, sample, spec, unit)) if refits or absorbs else None
+    sizes = Sizes(*counts[:3], counts.workers - counts.movers + _matches(sample.units))
 
-    joins = joined((factor.join for factor in factors), "\n")
-    values = [f"control_{i}" for i in range(len(controls))] + ["outcome"]
-    numbers = {
-        factor.name: render("panel/controls.term", alias=factor.alias, first=first)
-        for factor, first in zip(factors, first_terms, strict=False)
-    }
-
-    def batches() -> Iterator[Rows]:
-        columns = following([*map(aliased, numbers.values(), numbers), *map(identifier, values)])
-        for batch in gateway.batches("panel/controls.rows", sample, columns=columns, joins=joins):
-            levels = np.empty((len(batch["firm"]), len(factors)), np.int32)
-            for i, factor in enumerate(factors):
-                levels[:, i] = batch[factor.name]
-            matrix = np.column_stack([batch[name] for name in values])
-            yield Rows(batch["career"], batch["firm"], batch["weight"], levels, matrix)
-
-    if in_sql := gateway.backend.withholds(sample.records):
-        from .control_moments import ControlMoments
-
-        numeric = list(map(identifier, values))
-        moments = ControlMoments(job, sample, list(numbers.values()), numeric, joins, indicators)
-        fitted = moments.regress(firms, solver)
+    moments = ControlMoments(job, sample, spec, blocks) if in_sql else None
+    rows = partial(iter, pieces) if pieces else partial(stream_rows, job, sample, spec)
+    if small:
+        firms, threads = counts.firms, job.threads
+        products = moments.products() if moments else sum_products(rows(), blocks, firms, threads)
+        fitted = regress(products, terms, solver, threads)
+        warn_of_terms(job, spec, small, fitted)
+    if pieces and absorbs:
+        dropped = np.isnan(fitted.coefficients) if small else np.zeros(0, np.bool_)
+        by_term, errors, refit = absorb(job, spec, small, dropped, pieces, solver, sizes, cluster)
     else:
-        fitted = regress_on_controls(
-            batches(), indicators, len(controls), firms, solver, job.threads
-        )
-    estimates, mean, errors = fitted.coefficients, fitted.mean, np.full(len(terms), np.nan)
-    if cluster and fitted.kept:
         job.progress.show("clustering the errors of the controls")
-        if in_sql:
-            errors = moments.clustered_errors(fitted, cluster, sample.counts)
+        if moments:
+            meat = moments.score_products(fitted, cluster)
         else:
-            errors = clustered_errors(batches(), fitted, cluster, job.threads)
-    del fitted
+            meat = score_products(rows(), blocks, fitted, cluster, job.threads)
+        edges = np.cumsum([term.whole.shape[1] for term in terms])[:-1]
+        by_term = np.split(fitted.coefficients, edges)
+        factor = sizes.factor(cluster, fitted.basis.shape[1])
+        errors = np.split(standard_errors(fitted, meat, factor), edges)
+        refit = Refit(pieces or (), blocks, fitted.residual, partial(_refit, fitted))
+    if noisy and not refits:
+        job.warn(
+            f"The controls have {columns:,} levels and slopes, beside {len(sample.units.firm):,} "
+            "matches of movers. The noise in their estimates is not corrected here, and can raise "
+            "the variances. akm corrects it, on records in DuckDB."
+        )
 
-    used = np.nan_to_num(estimates).tolist()
-    parts = [
-        render("panel/controls.level_effect", alias=factor.alias, effects=[0.0, *used[a:b]])
-        for factor, a, b in zip(factors, first_terms, first_terms[1:], strict=False)
-    ]
-    parts += [Sql(f"{literal(b)} * control_{i}") for i, b in enumerate(used[indicators:])]
-    records = subquery(
-        "panel/controls.with_controls", sample, sum=joined(parts, " + "), joins=joins
-    )
-    sample = replace(sample, records=records, columns=(*sample.columns, "controls"), centre=mean)
-    sample = sum_careers(job, sample)
-    sample = replace(sample, units=fetch_units(job, sample, sample.movers, unit)[0])
-    coefficients = [
-        (term, None if math.isnan(estimate) else estimate, None if math.isnan(error) else error)
-        for term, estimate, error in zip(terms, estimates.tolist(), errors.tolist(), strict=True)
-    ]
+    coefficients, tables = _tables(job, spec, small, by_term, errors)
     if redundant := [term for term, estimate, _ in coefficients if estimate is None]:
         job.warn(
-            "Dropped as redundant (collinear with the worker and firm effects and the earlier "
+            "Dropped as redundant (collinear with the worker and firm effects, or with the earlier "
             f"terms): {listing(redundant, 10)}."
         )
-    return sample, coefficients
+    raw = sample.centre
+    sample = _with_controls(job, sample, spec, by_term)
+    sample = replace(sample, tables={**sample.tables, **tables})
+    sample = replace(sample, units=fetch_units(job, sample, sample.movers, unit)[0])
+    by_firm = gateway.arrays("panel/controls.moments", sample, middle=raw - sample.centre)
+    return sample, Controls(coefficients, by_firm, refit if refits else None)
 
 
-def net_of_controls(job: Job, sample: Sample) -> Panel:
-    """A panel whose outcome is net of its controls, for steps that know of none."""
-    weight = ["weight"] * ("weight" in sample.columns)
-    others = following(map(identifier, weight))
-    records = job.gateway.table("panel/records.net_of_controls", sample, others=others)
+def net_sample(job: Job, sample: Sample, corrects_noise: bool = False) -> tuple[Panel, Controls]:
+    """The sample's rows with their outcome net of controls, for steps that know of none."""
+    solver = firm_solver(bridged(sample.units, sample.counts.firms), sample.counts.firms)
+    sample, controls = take_out_controls(job, sample, solver, corrects_noise=corrects_noise)
+    return _subtracted(job, sample), controls
+
+
+def net_panel(job: Job, panel: Panel) -> Panel:
+    """The same for all rows, however their firms are connected."""
+    return net_sample(job, everyone(job, panel))[0] if panel.terms else panel
+
+
+def _subtracted(job: Job, sample: Sample) -> Panel:
+    kept = tuple(name for name in sample.columns if name != "controls")
+    net = aliased(Sql("outcome - controls"), "outcome")
+    columns = joined(net if name == "outcome" else identifier(name) for name in kept)
+    records = job.gateway.table("inputs/sources.select", columns=columns, relation=sample.records)
+    job.gateway.drop(sample.records)
     _, _, centre, low, high = job.gateway.row("panel/records.census", records=records, usable=True)
-    columns = ("worker", "firm", "period", "outcome", *weight)
-    panel = replace(sample, records=records, columns=columns, centre=centre, spread=high - low)
+    sample.require_variance((high - low) ** 2)
+    panel = replace(
+        sample, records=records, columns=kept, centre=centre, spread=high - low, terms=()
+    )
     return sum_careers(job, panel)
 
 
-def _hold(job: Job, terms: int, columns: int, counts: Counts, by_firm: bool) -> None:
-    """Sums by firm and term, each thread's solver, cross-products, and copies of a batch."""
-    of_firms = counts.firms * ((terms + 1) * (1 + by_firm) + 5 * LANES * job.resources.threads)
-    needed = 8 * (of_firms + 6 * terms**2) + batch_bytes(counts.rows, columns)
-    job.resources.hold_more(needed, f"to fit {terms:,} terms of controls")
+def _matches(units: Movers) -> int:
+    opens = np.append(True, units.firm[1:] != units.firm[:-1])
+    opens[units.start[:-1]] = True
+    return int(opens.sum()) if len(units.firm) else 0
 
 
-class Factor:
-    """A categorical control: a scratch table of its levels, and a term for each but the first."""
-
-    def __init__(self, job: Job, panel: Panel, number: int, text: str) -> None:
-        gateway = job.gateway
-        self.text, self.name = text, f"factor_{number}"
-        self.alias, factor = identifier(f"levels_{number}"), identifier(self.name)
-        levels = gateway.table("panel/controls.levels", panel, factor=factor, most=MAX_TERMS + 2)
-        names = gateway.run("panel/controls.level_names", levels=levels)
-        self.terms = [f"{text}={level}" for (level,) in names[1:]]
-        self.join = render(
-            "panel/controls.join_levels", levels=levels, alias=self.alias, factor=factor
-        )
-
-
-def _check_size(terms: int, firms: int, factors: Sequence[Factor]) -> None:
-    most = min(MAX_TERMS, MAX_FIRM_TERMS // firms)
-    if terms > most:
-        largest = max(factors, key=lambda factor: len(factor.terms), default=None)
-        cause = f"; fixed_effects {largest.text!r} has the most levels" if largest else ""
+def _small_terms(job: Job, spec: Specification, firms: int) -> list[int]:
+    """The terms to fit by dense algebra. The widest are left out until the rest are few enough."""
+    most, small = min(MAX_TERMS, MAX_FIRM_TERMS // firms), list(range(len(spec.terms)))
+    if sum(spec.width(i) - (not spec.terms[i].number) for i in small) <= most:
+        return small
+    widest = spec.terms[max(small, key=spec.width)]
+    job.need_records({f"{widest.text!r}, with which there are over {most:,} terms,": True})
+    small = [i for i in small if spec.width(i) <= _SMALL_TERM]
+    if sum(map(spec.width, small)) > most:
         raise TwowayError(
             f"controls and fixed_effects make more than {most:,} terms, the limit for {firms:,} "
-            f"firms{cause}. Group the levels, or move a numeric column to controls."
+            f"firms, without counting those that have over {_SMALL_TERM} levels. Leave some out."
         )
+    return small
+
+
+def _hold(
+    job: Job, sample: Sample, spec: Specification, dense: int, by_firm: bool, keeps_rows: bool
+) -> None:
+    """Sums by firm and column, each thread's solver, cross-products, and copies of a batch."""
+    rows, _, firms, _ = sample.counts
+    width, threads = len(spec.groupings) + len(spec.values), job.resources.threads
+    solving = min(dense + 1, 4 * LANES * threads) * 2.5 + 6 * LANES * threads
+    needed = 8 * (firms * ((dense + 1) * (1.5 + by_firm) + solving) + 14 * dense**2 + 2**19)
+    needed += batch_bytes(rows, width)
+    if keeps_rows:
+        blocks = len(spec.blocks.number)
+        needed += rows * (14 + 4 * len(spec.groupings) + 8 * len(spec.values) + 10 * blocks)
+        needed += threads * min(rows, BATCH_ROWS) * (500 + 60 * blocks) + 700 * spec.blocks.columns
+    job.resources.hold_more(needed, f"to fit {spec.blocks.columns:,} terms of controls")
+
+
+def _refit(fitted: Regression, within: Floats, by_firm: Floats, tolerance: float) -> Floats:
+    return fitted.basis @ (fitted.basis.T @ (within - fitted.of_firms[:, :-1].T @ by_firm))
+
+
+def _tables(
+    job: Job,
+    spec: Specification,
+    small: list[int],
+    by_term: Sequence[Floats],
+    errors: Sequence[Floats],
+) -> tuple[list[Coefficient], dict[str, Sql]]:
+    """The rows of `coefficients`, and the queries of that and of `level_effects`."""
+    rows: list[Coefficient] = []
+    wide = []
+    for place, (term, estimates) in enumerate(zip(spec.terms, by_term, strict=True)):
+        grouping = spec.grouping(place)
+        if place in small or grouping is None:
+            known = (
+                [None if math.isnan(x) else x for x in a.tolist()]
+                for a in (estimates, errors[place])
+            )
+            rows += zip(spec.labels(job, place), *known, strict=True)
+        elif np.isnan(estimates).all():
+            rows.append((term.text, None, None))
+        else:
+            numbers = np.arange(len(estimates), dtype=np.int32)
+            effects = job.gateway.load(level_number=numbers, effect=np.nan_to_num(estimates))
+            slots = {"term": term.text, "texts": level_texts(grouping), "effects": effects}
+            wide.append(subquery("panel/controls.level_effects", grouping, **slots))
+    tables = {"coefficients": COEFFICIENTS.of_rows(rows)}
+    return rows, tables | ({"level_effects": joined(wide, " UNION ALL ")} if wide else {})
+
+
+def _with_controls(
+    job: Job, sample: Sample, spec: Specification, by_term: Sequence[Floats]
+) -> Sample:
+    """The fitted controls take the place of the terms' fields."""
+    parts, joins = [], []
+    for place, (term, estimates) in enumerate(zip(spec.terms, by_term, strict=True)):
+        # A reference level has no coefficient.
+        values = np.append(np.zeros(spec.width(place) - len(estimates)), np.nan_to_num(estimates))
+        level = identifier(name := f"level_{spec.blocks.grouping[place]}")
+        if not term.factors:
+            part = literal(values[0])
+        elif len(values) <= MAX_TERMS + 1:
+            part = render("panel/controls.of_level", effects=values.tolist(), level=level)
+        else:
+            numbers = np.arange(len(values), dtype=np.int32)
+            effects = job.gateway.load(**{name: numbers}, **{f"effect_{place}": values})
+            joins.append(render("panel/controls.join_effects", effects=effects, level=level))
+            part = identifier(f"effect_{place}")
+        parts.append(joined([part, identifier(term.number)], " * ") if term.number else part)
+    used = {name for term in spec.terms for name in (*term.factors, term.number)}
+    sample = replace(sample, columns=tuple(n for n in sample.columns if n not in used), terms=())
+    slots = {"sum": joined(parts, " + "), "joins": joined(joins, "\n")}
+    sample = rewrite(job, sample, "panel/controls.with_controls", "controls", **slots)
+    (centre,) = job.gateway.row("panel/controls.mean_net", sample)
+    return sum_careers(job, replace(sample, centre=centre))
+
+
+def dense_columns(job: Job, sample: Sample, spec: Specification, rows: Arrays) -> list[Floats]:
+    """For a model that fits its own controls: the terms' columns at these rows of a sample.
+
+    They are normalised as in `take_out_controls`, so any fit on them has the least variance.
+    """
+    if not spec.terms:
+        return []
+    places, columns = list(range(len(spec.terms))), []
+    for place, term in enumerate(spec.terms):
+        level = rows[f"level_{spec.blocks.grouping[place]}"] if term.factors else 0
+        value = rows[term.number] if term.number else 1.0
+        columns += [(level == k) * value for k in range(not term.number, spec.width(place))]
+    blocks, terms = spec.in_blocks(places)
+    with job.gateway.scope():
+        view = replace(sample, records=subquery("gateway.select_all", relation=sample.records))
+        batches = stream_rows(job, number_rows(job, view, spec, ordered=True), spec)
+        products = sum_products(batches, blocks, sample.counts.firms, job.threads)
+    fitted = regress(products, terms, firm_solver(sample.units, sample.counts.firms), job.threads)
+    warn_of_terms(job, spec, places, fitted)
+    return list(np.einsum("jk,ji->ki", fitted.identified, np.array(columns)))

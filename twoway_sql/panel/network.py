@@ -8,11 +8,16 @@ from ..errors import SampleError
 from ..jobs.job import Job
 from ..sql import Sql, following, identifier
 from ..udfs.jit import Integers
-from ..udfs.panel.design import Movers
+from ..udfs.panel.design import Movers, components
 from ..udfs.panel.memory import fit_bytes, network_bytes
 from ..udfs.panel.pruning import Sets, Subset, find_sets
+from .cautions import warn_of_single_rows
+from .panel import Counts, Panel
 from .periods import with_calendar
-from .records import Counts, Panel
+from .records import apply_rule
+
+# A dropped set that is this part of the kept one gets a warning.
+_LARGE_SET = 0.1
 
 
 @dataclass(frozen=True)
@@ -71,13 +76,14 @@ class Sample(Panel):
 
 def choose_set(job: Job, panel: Panel, sample: str, unit: str = "match") -> Sample:
     """Apply the rules of the option `sample`, and count what they leave."""
+    panel = _long_careers(job, panel)
     network = fetch_network(job, panel, unit)
     return _chosen(job, panel, network, sample, network.sets(job, prune=sample == "leave_out"))
 
 
 def choose_with_moves(job: Job, panel: Panel, sample: str) -> Sample:
     """A narrowed sample whose units are its matches in the order of time."""
-    gateway, matches, moves = job.gateway, None, None
+    gateway, matches, moves, panel = job.gateway, None, None, _long_careers(job, panel)
     _require_movers(panel.counts)
     movers = gateway.table("panel/network.movers", panel)
     if "period" in panel.columns:
@@ -91,8 +97,8 @@ def choose_with_moves(job: Job, panel: Panel, sample: str) -> Sample:
     if matches:
         moves = gateway.table("panel/moves.moves", panel, movers=movers, matches=matches)
     if sample == "all":
-        everyone = Subset(*(np.ones(count, np.bool_) for count in panel.counts[2:]))
-        return replace(within(job, panel, network, everyone, 1), moves=moves)
+        whole = Subset(*(np.ones(count, np.bool_) for count in panel.counts[2:]))
+        return replace(within(job, panel, network, whole, 1), moves=moves)
     chosen = narrow(job, _chosen(job, panel, network, sample, pruning.result()))
     if moves:
         chosen = replace(chosen, moves=gateway.table("panel/moves.in_sample", chosen, moves=moves))
@@ -165,6 +171,9 @@ def fetch_units(
     """The units of these numbered movers, and each mover's number of rows."""
     job.progress.show("collecting the movers")
     gateway = job.gateway
+    if not panel.counts.movers:
+        none, nothing = np.empty(0, np.int32), np.empty(0)
+        return Movers(np.zeros(1, np.int64), none, nothing, nothing, nothing), none
     if matches:
         units = gateway.arrays("panel/moves.match_units", matches=matches)
     elif unit == "observation":
@@ -181,13 +190,60 @@ def fetch_units(
 
 
 def _chosen(job: Job, panel: Panel, network: Network, sample: str, sets: Sets) -> Sample:
+    fewest_rows = job.options.get("min_rows") or (2 if sample == "leave_out" else 1)
+    rest = panel.counts.rows
     panel = panel.after("connected set", network.counts(sets.connected))
+    if rest - panel.counts.rows > _LARGE_SET * panel.counts.rows:
+        _warn_of_second_set(job, network, sets.connected)
     if sample == "leave_out":
         if sets.leave_out.firms.sum() < 2:
             raise _nothing_left(network, sets.connected, panel.counts)
         panel = panel.after("leave-out set", network.counts(sets.leave_out))
+    if fewest_rows == 2:
         panel = panel.after("two rows or more", network.counts(sets.leave_out, True))
-    return within(job, panel, network, sets.leave_out, 2 if sample == "leave_out" else 1)
+        if "min_rows" in job.options and not job.options["min_rows"]:
+            warn_of_single_rows(job, panel)
+    return within(job, panel, network, sets.leave_out, fewest_rows)
+
+
+def _long_careers(job: Job, panel: Panel) -> Panel:
+    """A worker with one row links no firms, so that rule can wait. Longer ones must come first."""
+    if (fewest := job.options.get("min_rows") or 0) <= 2:
+        return panel
+    rule, step = f"{fewest} rows or more", "panel/records.drop_short_careers"
+    if rule in dict(panel.steps):
+        return panel
+    panel = apply_rule(job, panel, rule, step, fewest=fewest)
+    if not panel.counts.rows:
+        raise SampleError(f"No worker has min_rows={fewest} rows. Lower it.")
+    return panel
+
+
+def _warn_of_second_set(job: Job, network: Network, connected: Subset) -> None:
+    movers, others = network.movers, ~connected.movers
+    if not others.any():
+        return
+    rest = movers.restrict(Subset(np.ones_like(connected.firms), others))
+    sets = components(rest, len(connected.firms))
+    home = sets[rest.firm[rest.start[:-1]]]
+    firms = sets == np.bincount(home, network.mover_rows[others]).argmax()
+    kept = network.counts(connected)
+    second = network.counts(Subset(firms, firms[movers.firm[movers.start[:-1]]]))
+    if second.rows > _LARGE_SET * kept.rows and second.movers > _LARGE_SET * kept.movers:
+        job.warn(
+            f"A second large connected set, with {second.firms:,} firms and {second.rows:,} rows, "
+            f"is dropped: no mover links it to the {kept.firms:,} firms that are kept. That "
+            "happens when firm includes a trait of workers, or with separate regions. Fit each "
+            "apart, with group_by."
+        )
+
+
+def everyone(job: Job, panel: Panel) -> Sample:
+    """The sample of all rows, with or without movers."""
+    movers = job.gateway.table("panel/network.movers", panel)
+    units, rows = fetch_units(job, panel, movers, "match")
+    subset = Subset(*(np.ones(count, np.bool_) for count in panel.counts[2:]))
+    return within(job, panel, Network(movers, units, rows, rows, rows, rows), subset, 1)
 
 
 def within(job: Job, panel: Panel, network: Network, subset: Subset, fewest_rows: int) -> Sample:

@@ -6,7 +6,8 @@ from dataclasses import replace
 from ..errors import SampleError, TwowayError
 from ..jobs.job import Job
 from ..sql import Sql, joined, render
-from .records import Panel, apply_rule, recount, rewrite, sum_careers
+from .panel import Panel, rewrite, sum_careers
+from .records import apply_rule, recount
 
 
 def with_calendar(job: Job, panel: Panel, needed_by: str) -> Panel:

@@ -9,8 +9,9 @@ from ..errors import SampleError, TwowayError
 from ..jobs.job import Job
 from ..results.tables import SUBSAMPLES, Result
 from ..sql import Sql, identifier, joined, render, select_all
+from .panel import Panel
 from .periods import with_calendar
-from .records import Panel, subsample
+from .records import subsample
 
 MAX_SUBSAMPLES = 1_000
 

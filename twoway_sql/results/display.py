@@ -7,13 +7,17 @@ from .figures.decomposition import SHARES
 from .figures.drawing import Drawing
 from .markup import Grid, decomposition_grid
 from .store import Stored
-from .summary import Rows, by_method, listed, scalars
+from .summary import Rows, by_method, coefficients, listed, scalars
 
 Tables = Mapping[str, Rows]
 Layouts = Mapping[str, Callable[[Rows], str]]
 
-_FIRST: Layouts = {"sample": lambda rows: listed(rows, labels=2), "decomposition": by_method}
-_LAST: Layouts = {"coefficients": listed, "parameters": scalars}
+_FIRST: Layouts = {"decomposition": by_method}
+_LAST: Layouts = {
+    "coefficients": coefficients,
+    "sample": lambda rows: listed(rows, labels=2),
+    "parameters": scalars,
+}
 
 
 def in_turn(tables: Tables, layouts: Layouts) -> list[str]:
@@ -45,8 +49,9 @@ class Display:
 
     @property
     def layouts(self) -> Layouts:
-        rest = {name: layout for name, layout in _LAST.items() if name not in self.sections}
-        return {**_FIRST, **self.sections, **rest}
+        own = {name: layout for name, layout in self.sections.items() if name not in _LAST}
+        last = {name: self.sections.get(name, layout) for name, layout in _LAST.items()}
+        return {**_FIRST, **own, **last}
 
 
 # By function. `declare` enters them.

@@ -9,6 +9,10 @@ from .summary import Rows, number
 
 COMPONENTS = {
     "var_outcome": "Var(outcome)",
+    "var_total": "Var(outcome), before controls",
+    "var_controls": "Var(controls)",
+    "cov_worker_controls": "Cov(worker, controls)",
+    "cov_firm_controls": "Cov(firm, controls)",
     "var_worker": "Var(worker)",
     "var_firm": "Var(firm)",
     "var_match": "Var(match)",

@@ -11,7 +11,7 @@ from uuid import uuid4
 
 from ..engines.gateway import Gateway
 from ..errors import TwowayError, suggest
-from ..sql import Sql, identifier, joined, render, select_all
+from ..sql import Sql, aliased, following, identifier, joined, render, select_all, subquery
 from ..version import __version__
 from . import catalog
 from .tables import DECOMPOSITION, Result, Table, View
@@ -20,6 +20,7 @@ SCHEMA = "twoway"
 # Where results go when the connection's database is read-only.
 MEMORY = "twoway_memory"
 MAX_NAME_LENGTH = 100
+ID_PART = "A part of the id of the worker or the firm, as in the data."
 
 _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 
@@ -91,7 +92,9 @@ class Schema:
         comments = {column.name: column.comment for column in table.columns}
         for column in self.gateway.columns(target):
             part = Sql(f"{target}.{identifier(column)}")
-            self.run("comment", kind=Sql("COLUMN"), target=part, comment=comments[column])
+            self.run(
+                "comment", kind=Sql("COLUMN"), target=part, comment=comments.get(column, ID_PART)
+            )
 
     def records(self) -> dict[str, dict[str, Any]]:
         """The rows of `fits`, by folded name."""
@@ -206,7 +209,7 @@ class Store:
                 if isinstance(content, View):
                     schema.add(target, table, "VIEW", content.query(siblings))
                 else:
-                    schema.add(target, table, "TABLE", content)
+                    schema.add(target, table, "TABLE", self._with_id_parts(table, content, options))
             if DECOMPOSITION.name in siblings:
                 own = schema.qualify(f"{name}_{DECOMPOSITION.name}")
                 append(catalog.ESTIMATES, render("store/fits.named", fit=name, table=own))
@@ -218,6 +221,24 @@ class Store:
                 datetime.now(timezone.utc).replace(tzinfo=None), uuid4().hex,
             )  # fmt: skip
             append(catalog.REGISTRY, catalog.REGISTRY.of_rows([record]))
+
+    def _with_id_parts(self, table: Table, query: Sql, options: Mapping[str, Any]) -> Sql:
+        """An id written `a#b` also gets a column for each part, unless its name is taken."""
+        joint = [
+            c.name for c in table.columns if c.type is None and "#" in str(options.get(c.name))
+        ]
+        if not joint:
+            return query
+        rows, parts = Sql(f"({query})"), []
+        types = self.gateway.columns(rows)
+        taken = {fold(name) for name in (*types, *(column.name for column in table.columns))}
+        for id in joint:
+            if types.get(id, "").startswith("STRUCT"):
+                fields = subquery("store/fits.fields_of", id=identifier(id), rows=rows)
+                new = [name for name in self.gateway.columns(fields) if fold(name) not in taken]
+                parts += [aliased(identifier(id, name), name) for name in new]
+                taken |= set(map(fold, new))
+        return render("store/fits.with_columns", columns=following(parts), rows=rows)
 
     def checkpoint(self, name: str, fingerprint: str) -> str | None:
         """The state that an unfinished fit of this name and fingerprint left."""

@@ -1,5 +1,6 @@
 """The pieces of text that summaries are made of."""
 
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 Rows = Sequence[Mapping[str, Any]]
 
 _WEAK_SHARE = 0.1
+_MOST_LEVELS = 4
 _WIDTH = 100
 
 
@@ -103,3 +105,14 @@ def intervals(rows: Rows) -> str:
     if any((row.get("stayer_bias") or 0) > row["std_error"] for row in rows if row["std_error"]):
         text += "\nThe lower end for var_worker allows for errors that persist in stayers' matches."
     return text
+
+
+def coefficients(rows: Rows) -> str:
+    """A term with many levels gets one line. Its columns are named as in `educ=2#year=2011`."""
+    by_term: dict[str, list[Mapping[str, Any]]] = {}
+    for row in rows:
+        by_term.setdefault(re.sub(r"(?<![ <>!=])=(?![ =])[^#]*", "", row["term"]), []).append(row)
+    shown = [row for own in by_term.values() if len(own) <= _MOST_LEVELS for row in own]
+    counted = [f"{term} ({len(own):,})" for term, own in by_term.items() if len(own) > _MOST_LEVELS]
+    more = wrap(f"In the table coefficients: {', '.join(counted)}.") if counted else ""
+    return "\n".join(filter(None, [listed(shown) if shown else "", more]))

@@ -119,6 +119,17 @@ DECOMPOSITION = Table(
     level="aggregate",
     cells=WHOLE_SAMPLE,
 )
+FULL_DECOMPOSITION = replace(
+    DECOMPOSITION,
+    name="full_decomposition",
+    comment="The variance of the outcome before controls are taken out, split by each method.",
+    columns=[
+        column._replace(comment="The fraction of var_total, doubled for a covariance.")
+        if column.name == "share"
+        else column
+        for column in DECOMPOSITION.columns
+    ],
+)
 SAMPLE = Table(
     "sample",
     "What is left after each sample rule. The last step is the estimation sample.",
@@ -143,6 +154,17 @@ COEFFICIENTS = Table(
     ],
     # No cells: a rare level, a rare reference level or a dummy control can stand for one worker.
     level="aggregate",
+)
+LEVEL_EFFECTS = Table(
+    "level_effects",
+    "The estimates of terms with too many levels for the table coefficients.",
+    [
+        Column("term", "VARCHAR", "The fixed effect or the slopes."),
+        Column("level", "VARCHAR", "The level. The values of a#b are joined by #."),
+        Column("effect", "DOUBLE", "Its estimate. A fixed effect's mean over rows is zero."),
+    ],
+    # A level, such as a job title, can be one person's.
+    level="record",
 )
 PARAMETERS = Table(
     "parameters",

@@ -73,8 +73,11 @@ class Corrector:
 
         # What a mover's S adds to `fitted`, itself and through the stayers who borrow it.
         level = 1 / (weight * size) - 1 / size**2
+        # One row shows no variance, so a stayer who has no more always borrows.
+        borrowed = stayers.lone_pattern / size - stayers.lone_weighted_pattern / size**2
         if conventions.stayers_like_movers:
             borrowed = stayers.pattern / size - stayers.weighted_pattern / size**2
+        if conventions.leave_out and borrowed.any():
             lenders = np.bincount(movers.firm, minlength=len(borrowed))
             level += (borrowed / lenders)[movers.firm] / pattern
 

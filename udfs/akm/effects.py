@@ -46,12 +46,17 @@ def fit_effects(
     movers: Movers, stayers: Stayers, firm_size: Floats, solver: LaplacianSolver
 ) -> Effects:
     """Fit outcomes that are roughly centred, so that their sums of squares keep their digits."""
-    firms, size = len(firm_size), firm_size.sum()
+    firms = len(firm_size)
 
     demeaned = movers.outcome - movers.spread(movers.mean(movers.outcome))
     block = new_block(firms)
     block[:, 0] = np.bincount(movers.firm, movers.weight * demeaned, firms)
-    firm = solver.solve(block, TOLERANCE)[:, 0]
+    return effects_given(movers, stayers, firm_size, solver.solve(block, TOLERANCE)[:, 0])
+
+
+def effects_given(movers: Movers, stayers: Stayers, firm_size: Floats, firm: Floats) -> Effects:
+    """The rest of a fit, from its firm effects about any level."""
+    size = firm_size.sum()
     firm = firm - inner(firm_size, firm) / size
 
     net = movers.outcome - firm[movers.firm]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ..akm.effects import firm_sizes, fit_effects
-from ..jit import Floats, Integers, Threads, sums_by
-from ..panel.controls import Rows, regress_on_controls
+from ..jit import Floats, Threads, sums_by
+from ..panel.controls import regress_matrix
 from ..panel.design import Movers, Stayers, firm_solver
 from .careers import FIRM, ROWS, WORKER, Careers
 
@@ -60,11 +60,9 @@ def fit_akm(careers: Careers, values: Floats, threads: Threads) -> Akm:
     rows, firm = records[:, ROWS].astype(np.float64), records[:, FIRM].copy()
     network = Movers(careers.by_worker.start, firm, rows, np.zeros(matches), np.zeros(matches))
     solver, coefficients = firm_solver(network, firms), np.empty(0)
-    if controls := values.shape[1] - 1:
-        worker: Integers = records[match, WORKER].astype(np.uint64)
-        no_terms = np.empty((len(match), 0), np.int32)
-        batch = Rows(worker, firm[match], np.ones(len(match)), no_terms, values)
-        coefficients = regress_on_controls([batch], 0, controls, firms, solver, threads)[0]
+    if values.shape[1] > 1:
+        start = np.append(0, np.cumsum(np.bincount(records[match, WORKER])))
+        coefficients = regress_matrix(start, firm[match], values, solver, threads)
     net = np.einsum("ij,j", values, np.append(-np.nan_to_num(coefficients), 1))
     centre = float(net.mean())
     net -= centre

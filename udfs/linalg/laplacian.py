@@ -41,12 +41,13 @@ class LaplacianSolver:
         """Nodes plus stored neighbours: proportional to the cost of an iteration."""
         return len(self._position) + int(self._graph[0][-1])
 
-    def solve(self, block: Floats, tolerance: float) -> Floats:
+    def solve(self, block: Floats, tolerance: float, left: Floats | None = None) -> Floats:
         """Overwrite the right-hand sides with solutions, each known up to a constant.
 
         `block` has shape (n, LANES) and columns that sum to zero; nodes from n on get a zero
         right-hand side. The error is at most about `tolerance` in the energy norm, relative to
         the solution. Unlike a plain residual, that norm cannot hide an error on a thin chain.
+        `left`, if given, gets the residuals.
         """
         if not hasattr(self._local, "blocks"):
             self._local.blocks = [new_block(len(self._position)) for _ in range(4)]
@@ -61,6 +62,8 @@ class LaplacianSolver:
                 break
             if not active.any():
                 _finish(self._position, solution, block)
+                if left is not None:
+                    _finish(self._position, residual, left)
                 return block
             _turn_and_multiply(*self._graph, carry, direction, work, curvature)
             step = np.divide(energy, curvature, out=np.zeros((1, LANES)), where=active)

@@ -6,114 +6,154 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Floats, Integers, Threads, kernel
-from .controls import Regression, Rows, whole_workers
+from .controls import Regression
+from .products import symmetric
+from .rows import Blocks, Rows, entry
 
 _CLUSTERS = ("worker", "match", "firm")
 _WORKER, _MATCH, _FIRM = range(3)
 # Scores are multiplied out whenever there are about this many numbers.
-_BUFFER = 2**18
+_BUFFER = 2**19
 
 
-class _Scoring(NamedTuple):
-    """`coefficients` turn the columns into the residual. `slot` is -1 for every firm at rest."""
+class Sizes(NamedTuple):
+    rows: int
+    workers: int
+    firms: int
+    matches: int
 
+    def factor(self, cluster: str, terms: int) -> float:
+        """That of fixest, or NaN where there is no error to give.
+
+        It is G / (G − 1) × (N − 1) / (N − K) for G clusters and N rows. K counts the terms, and the
+        effects that are not nested in the clusters.
+        """
+        rows, workers, firms, matches = self
+        kind = _CLUSTERS.index(cluster)
+        clusters, counted = (workers, matches, firms)[kind], (firms, workers + firms - 1, workers)
+        if clusters < 2 or rows <= terms + workers + firms - 1:
+            return np.nan
+        return clusters / (clusters - 1) * (rows - 1) / (rows - terms - counted[kind])
+
+
+class _Fit(NamedTuple):
+    """The fields of a `Regression`, and the firm effects in its residual."""
+
+    residual: Floats
     of_firms: Floats
-    coefficients: Floats
-    kind: int
-    slot: Integers
+    firm_effect: Floats
 
 
-def clustered_errors(
-    batches: Iterable[Rows], regression: Regression, cluster: str, threads: Threads
+def standard_errors(fitted: Regression, meat: Floats, factor: float) -> Floats:
+    variance = np.sum(fitted.estimator @ meat * fitted.estimator, axis=1)
+    return np.sqrt(factor * np.maximum(variance, 0)) + 0 * fitted.coefficients
+
+
+def score_products(
+    batches: Iterable[Rows], blocks: Blocks, fitted: Regression, cluster: str, threads: Threads
 ) -> Floats:
-    """The sandwich, with the small-sample factor of fixest. NaN where there is no error to give.
-
-    That factor is G / (G − 1) × (N − 1) / (N − K) for G clusters and N rows. K counts the terms,
-    and the effects that are not nested in the clusters.
-    """
-    firms, columns = regression.of_firms.shape
-    kind, terms, kept = _CLUSTERS.index(cluster), columns - 1, regression.kept
-    residual = np.append(-np.nan_to_num(regression.coefficients), 1)
-    meat = np.zeros((terms, terms))
-    scoring = _Scoring(regression.of_firms, residual, kind, np.full(firms, -1))
-    scores = np.zeros((firms if kind == _FIRM else 0, terms))
-    rows = workers = clusters = 0
-    for batch in whole_workers(batches):
-        edges = np.flatnonzero(batch.worker[1:] != batch.worker[:-1]) + 1
-        start = np.concatenate([[0], edges, [len(batch.worker)]])[: len(batch.worker) + 1]
-        rows, workers = rows + len(batch.worker), workers + len(start) - 1
-        # By match, a worker has room for a score in each of their rows.
-        each = len(batch.worker) // max(1, len(start) - 1) + 1 if kind == _MATCH else 1
-        step = max(1, _BUFFER // (terms * each))
-        for first in range(0, len(start) - 1, step):
-            part = start[first : first + step + 1]
-            if kind != _FIRM:
-                scores = np.zeros((len(part) if kind == _WORKER else part[-1] - part[0], terms))
-            used = _add_scores(part, batch, scoring, scores)
+    """The middle of the sandwich, for the summed columns."""
+    firms, columns = len(fitted.of_firms), blocks.columns
+    fit = _Fit(fitted.residual, fitted.of_firms, fitted.of_firms @ fitted.residual)
+    kind, slot = _CLUSTERS.index(cluster), np.full(firms, -1)
+    meat, upper = np.zeros((columns, columns)), np.zeros((columns, columns))
+    scores = np.zeros((firms if kind == _FIRM else 0, columns))
+    for rows in batches:
+        room = max(_BUFFER // columns, np.diff(rows.start).max())
+        if kind != _FIRM and len(scores) < room:
+            scores = np.zeros((room, columns))
+        worker = 0
+        while worker < len(rows.start) - 1:
+            worker, used = _add_scores(worker, rows, blocks, fit, kind, slot, scores, upper)
             meat += scores[:used].T @ scores[:used]
-            clusters += used
+            scores[:used] = 0
             threads.pause()
-    if kind == _FIRM:
-        meat, clusters = scores.T @ scores, firms
-
-    errors = np.full(terms, np.nan)
-    if clusters > 1 and rows > len(kept) + workers + firms - 1:
-        counted = len(kept) + (firms, workers + firms - 1, workers)[kind]
-        factor = clusters / (clusters - 1) * (rows - 1) / (rows - counted)
-        variance = np.sum(
-            regression.inverse @ meat[np.ix_(kept, kept)] * regression.inverse, axis=1
-        )
-        errors[kept] = np.sqrt(factor * np.maximum(variance, 0))
-    return errors
+    return scores.T @ scores if kind == _FIRM else meat + symmetric(upper)
 
 
 @kernel
-def _add_scores(start: Integers, rows: Rows, scoring: _Scoring, scores: Floats) -> int:
-    """Add weight × residual × each term net of both effects to the row of each cluster.
+def _add_scores(
+    first: int,
+    rows: Rows,
+    blocks: Blocks,
+    fit: _Fit,
+    kind: int,
+    slot: Integers,
+    scores: Floats,
+    upper: Floats,
+) -> tuple[int, int]:
+    """Add weight × residual × each column net of both effects to the row of each cluster.
 
-    Returns the number of rows that are complete.
+    A stayer's few scores have no firm effects in them, so their products go straight to `upper`.
+    Returns the next worker, and the rows of `scores` that are complete. `slot` is -1 for every
+    firm, before and after.
     """
-    (_, firm, weight, terms, values), (of_firms, coefficients, kind, slot) = rows, scoring
-    columns, numeric = of_firms.shape[1], values.shape[1]
-    offset, used = columns - numeric, 0
-    mean, net = np.empty(columns), np.empty(columns)
-    for worker in range(len(start) - 1):
-        begin, end, career = start[worker], start[worker + 1], 0.0
-        for column in range(columns):
-            mean[column] = 0.0
+    start, firm, weight = rows.start, rows.firm, rows.weight
+    columns, count, used = len(upper), len(blocks.number), 0
+    error, mean = np.empty(len(firm)), np.empty(columns)
+    seen, present = np.full(columns, -1), np.empty(columns, np.int64)
+    for worker in range(first, len(start) - 1):
+        begin, end = start[worker], start[worker + 1]
+        if kind != _FIRM and used + end - begin > len(scores):
+            return worker, used
+        career, level, moves = 0.0, 0.0, False
         for row in range(begin, end):
+            error[row] = -fit.firm_effect[firm[row]]
+            for block in range(count):
+                column, value = entry(rows, blocks, row, block)
+                error[row] += value * fit.residual[column]
             career += weight[row]
-        # The first turn finds the worker's mean, and the second uses it.
-        for turn in range(2):
+            level += weight[row] * error[row]
+            moves |= firm[row] != firm[begin]
+        for row in range(begin, end):
+            error[row] = weight[row] * (error[row] - level / career)
+
+        if not moves and kind != _FIRM:
+            found = 0
             for row in range(begin, end):
-                # Measured from the first row, what is constant gives exact zeros.
+                for block in range(count - 1):
+                    column, value = entry(rows, blocks, row, block)
+                    if seen[column] != worker:
+                        seen[column], mean[column], present[found] = worker, 0.0, column
+                        found += 1
+                    mean[column] += error[row] * value
+            for k in range(found):
+                for m in range(k + 1):
+                    one, other = present[k], present[m]
+                    upper[min(one, other), max(one, other)] += mean[one] * mean[other]
+            continue
+
+        # A worker's errors add up to zero, so the means matter only to clusters within a career.
+        if moves and kind != _WORKER:
+            mean[:] = 0.0
+            for row in range(begin, end):
                 for column in range(columns):
-                    net[column] = of_firms[firm[begin], column] - of_firms[firm[row], column]
-                for a in range(numeric):
-                    net[offset + a] += values[row, a] - values[begin, a]
-                for f in range(terms.shape[1]):
-                    if terms[row, f] >= 0:
-                        net[terms[row, f]] += 1.0
-                if turn == 0:
-                    share = weight[row] / career
+                    mean[column] -= weight[row] / career * fit.of_firms[firm[row], column]
+                for block in range(count - 1):
+                    column, value = entry(rows, blocks, row, block)
+                    mean[column] += weight[row] / career * value
+        run = 0.0
+        for row in range(begin, end):
+            target = used if kind == _WORKER else np.int64(firm[row])
+            if kind == _MATCH:
+                if slot[target] < 0:
+                    slot[target] = used
+                    used += 1
+                target = slot[target]
+            score = scores[target]
+            for block in range(count - 1):
+                column, value = entry(rows, blocks, row, block)
+                score[column] += error[row] * value
+            run += error[row]
+            if moves and (row + 1 == end or firm[row + 1] != firm[row]):
+                effects = fit.of_firms[firm[row]]
+                for column in range(columns):
+                    score[column] -= run * effects[column]
+                if kind != _WORKER:
                     for column in range(columns):
-                        mean[column] += share * net[column]
-                    continue
-                residual = 0.0
-                for column in range(columns):
-                    net[column] -= mean[column]
-                    residual += net[column] * coefficients[column]
-                target = used if kind == _WORKER else np.int64(firm[row])
-                if kind == _MATCH:
-                    if slot[target] < 0:
-                        slot[target] = used
-                        used += 1
-                    target = slot[target]
-                for column in range(columns - 1):
-                    scores[target, column] += weight[row] * residual * net[column]
-        if kind == _WORKER:
-            used += 1
-        elif kind == _MATCH:
-            for row in range(begin, end):
-                slot[firm[row]] = -1
-    return used
+                        score[column] -= run * mean[column]
+                run = 0.0
+        used += kind == _WORKER
+        for row in range(begin, end):
+            slot[firm[row]] = -1
+    return len(start) - 1, used

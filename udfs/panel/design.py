@@ -1,6 +1,6 @@
 """The reduced data of an AKM fit, and the network of firms that they define."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -65,6 +65,11 @@ class Movers:
         """The number of units at each firm: its movers, if the units are matches."""
         return np.bincount(self.firm, minlength=firms)
 
+    def with_outcome(self, outcome: Floats) -> "Movers":
+        other = replace(self, outcome=outcome)
+        vars(other)["share"] = self.share
+        return other
+
     def in_order_of(self, firm: Integers) -> "Movers":
         """The units with these numbers for their firms, and each mover's in the order of them."""
         owner = np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
@@ -100,6 +105,7 @@ class Stayers:
         of the variance of y.
     pattern, weighted_pattern: the same two sums, with the variance of y that v implies for s.
     freedom: the expected weighted sum of squares of units about y, if their variances are v.
+    lone_pattern, lone_weighted_pattern: the patterns of those who have one row.
     """
 
     weight: Floats
@@ -111,6 +117,33 @@ class Stayers:
     pattern: Floats
     weighted_pattern: Floats
     freedom: Floats
+    lone_pattern: Floats
+    lone_weighted_pattern: Floats
+
+
+def components(movers: Movers, firms: int) -> Integers:
+    """(firms,) the number of each firm's connected set."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    edges = movers.spread(movers.firm[movers.start[:-1]]), movers.firm
+    graph = sparse.coo_array((np.ones(len(movers.firm)), edges), (firms, firms))
+    return connected_components(graph, directed=False)[1]
+
+
+def bridged(movers: Movers, firms: int) -> Movers:
+    """The units, and made-up movers who join the connected sets in a tree.
+
+    Sums within workers add up to zero in each set, so nothing flows over those bridges, and a
+    solver for this network gives each set's own solution.
+    """
+    heads = np.unique(components(movers, firms), return_index=True)[1]
+    ends = np.column_stack([heads[1:], np.full(len(heads) - 1, heads[0])]).ravel()
+    start = np.append(movers.start, movers.start[-1] + 2 * np.arange(1, len(heads)))
+    weight = np.append(
+        movers.weight, np.full(len(ends), movers.weight.mean() if len(movers.firm) else 1)
+    )
+    return Movers(start, np.append(movers.firm, ends).astype(np.int32), weight, weight, weight)
 
 
 def firm_solver(movers: Movers, firms: int) -> LaplacianSolver:

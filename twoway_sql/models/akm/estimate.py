@@ -1,17 +1,18 @@
 """The part of `akm` between cleaned records and result tables: reduce, estimate, load back."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...jobs.job import Job
 from ...panel.controls import take_out_controls
 from ...panel.network import Sample, choose_set, narrow
+from ...panel.panel import Panel
 from ...panel.periods import cut_at_moves_across_gaps, number_spells, weight_by_event
-from ...panel.records import Panel
 from ...results.tables import COEFFICIENTS, DECOMPOSITION, PARAMETERS, Result, View
 from ...sql import Sql, aliased, following, identifier, joined, render, select_all
+from ...udfs.akm.control_noise import Noise
 from ...udfs.akm.corrections import Conventions
 from ...udfs.akm.effects import Effects
 from ...udfs.akm.estimator import MAX_DRAWS, TARGET, Accuracy, AkmFit
@@ -21,19 +22,18 @@ from ...udfs.akm.variances import error_variances
 from ...udfs.decomposition import Components, Row, decomposition_rows
 from ...udfs.jit import Floats
 from ...udfs.panel.design import Stayers, firm_solver
+from .controls import correct_noise, full_rows
 from .inference import add_intervals, fetch_all_units, rank_firms
 from .memory import added_by_inference, fit_within_memory, hold_inference, require_room
 from .projections import project_effects
 from .tables import NETWORK
 
-_OBSERVED = ("worker", "firm", "period", "outcome", "controls", "weight")
+_OBSERVED = ("worker", "firm", "period", "outcome", "controls", "weight", "censored")
 
 
 class Settings(NamedTuple):
     """The options of `akm` that act after the records are clean."""
 
-    controls: Sequence[str]
-    fixed_effects: Sequence[str]
     sample: str
     moves_across_gaps: bool
     unit: str
@@ -67,16 +67,10 @@ def fit_panel(job: Job, settings: Settings, panel: Panel) -> Result:
     added = added_by_inference(job, sample, covariates) if with_inference else 0
     require_room(job, sample.units, firms, added)
     solver = firm_solver(sample.units, firms)
-    coefficients: list[Any] = []
-    if settings.controls or settings.fixed_effects:
-        sample, coefficients = take_out_controls(
-            job,
-            sample,
-            solver,
-            settings.controls,
-            settings.fixed_effects,
-            settings.cluster,
-            settings.unit,
+    controls = None
+    if sample.terms:
+        sample, controls = take_out_controls(
+            job, sample, solver, settings.cluster, settings.unit, corrects_noise=True
         )
     elif with_inference:
         sample = narrow(job, sample)
@@ -90,9 +84,10 @@ def fit_panel(job: Job, settings: Settings, panel: Panel) -> Result:
     stayers = fetch_stayers(job, sample, conventions)
     accuracy = Accuracy(settings.leverages, settings.draws, settings.seed)
     fit = fit_within_memory(job, sample.units, stayers, solver, conventions, accuracy)
+    fit, noise = correct_noise(job, controls, sample, stayers, fit, solver, settings.unit)
     # Event weights describe units, whose outcomes are means. Person-years are rows.
     with_rows = settings.weighting == "person_year" or settings.unit == "observation"
-    rows = decompose(fit.effects, fit.methods, sample, stayers, with_rows)
+    rows = decompose(fit.effects, fit.methods, sample, stayers, with_rows, noise)
     warn_of_fit(job, fit, rows)
 
     connectivity = None
@@ -102,7 +97,8 @@ def fit_panel(job: Job, settings: Settings, panel: Panel) -> Result:
         job.progress.show("measuring the connectivity")
         connectivity = algebraic_connectivity(sample.units, firms, solver)
     statistics = describe_network(sample.units, firms, fit.leverage, connectivity)
-    tables = {"network": NETWORK.of_rows(list(statistics.items()))}
+    tables = {"coefficients": COEFFICIENTS.of_rows([]), **sample.tables}
+    tables["network"] = NETWORK.of_rows(list(statistics.items()))
     if with_inference:
         units = fetch_all_units(job, sample, stayers, settings.unit)
         model = Model.of(sample.units, *units, fit, solver, accuracy, job.threads)
@@ -114,6 +110,11 @@ def fit_panel(job: Job, settings: Settings, panel: Panel) -> Result:
     firm_effects, worker_effects = load_effects(job, sample, fit.effects.firm, fit.effects.mover)
     tables["firm_effects"] = select_all(firm_effects)
     if settings.std_errors:
+        if noise:
+            job.warn(
+                "The standard errors take the controls as known. With this many levels, they are "
+                "too small."
+            )
         rows, tables["intervals"] = add_intervals(job, model, variances, rows)
         tables["firm_effects"] = rank_firms(job, sample, firm_effects, model, variances)
     observed = joined(identifier(name) for name in _OBSERVED if name in sample.columns)
@@ -121,7 +122,7 @@ def fit_panel(job: Job, settings: Settings, panel: Panel) -> Result:
     tables |= job.at_hand(observations=observations) | {
         "decomposition": DECOMPOSITION.of_rows(rows),
         "worker_effects": select_all(worker_effects),
-        "coefficients": COEFFICIENTS.of_rows(coefficients),
+        "full_decomposition": DECOMPOSITION.of_rows(full_rows(rows, controls, fit.effects, noise)),
         "parameters": PARAMETERS.of_rows(fit_parameters(fit, sample.counts.rows / population)),
     }
     return sample.result(tables)
@@ -133,16 +134,18 @@ def decompose(
     sample: Sample,
     stayers: Stayers,
     with_rows: bool = True,
+    noise: Noise | None = None,
 ) -> list[Row]:
     """`with_rows` counts the variance within units as a part of var_outcome."""
     var_outcome = effects.var_units
     if with_rows:
         var_outcome += (sample.units.within.sum() + stayers.within.sum()) / effects.size
     sample.require_variance(var_outcome)
+    bias = dict.fromkeys(noise.methods, noise.moments[0]) if noise else {}
     return [
         row
         for method, components in methods.items()
-        for row in decomposition_rows(method, float(var_outcome), components)
+        for row in decomposition_rows(method, float(var_outcome - bias.get(method, 0)), components)
     ]
 
 

@@ -17,6 +17,7 @@ from ...panel.subsamples import fit_each
 from ...results.tables import (
     COEFFICIENTS,
     DECOMPOSITION,
+    FULL_DECOMPOSITION,
     PARAMETERS,
     SAMPLE,
     SUBSAMPLES,
@@ -44,7 +45,7 @@ MAX_COVARIATES = 50
     RANKED_FIRM_EFFECTS,
     *of_each_sample(WORKER_EFFECTS, COEFFICIENTS, PARAMETERS, OBSERVATIONS, RESIDUALS),
     SUBSAMPLES,
-    *of_each_sample(NETWORK, INTERVALS, PROJECTIONS, TESTS),
+    *of_each_sample(NETWORK, INTERVALS, PROJECTIONS, TESTS, FULL_DECOMPOSITION),
     display=DISPLAY,
 )
 def akm(
@@ -57,6 +58,10 @@ def akm(
     outcome: options.Outcome = "outcome",
     controls: options.Controls = (),
     fixed_effects: options.FixedEffects = (),
+    keep: options.Keep = None,
+    main_job: options.MainJob = None,
+    top_code: options.TopCode = None,
+    min_rows: options.MinRows = None,
     weights: options.Weights = None,
     sample: options.Sample = "leave_out",
     moves_across_gaps: Annotated[

@@ -27,14 +27,38 @@ def with_coverage(rows: Rows) -> str:
     text = scalars([row for row in rows if row["parameter"] not in _COVERAGE])
     if share is None:
         return text
-    sentence = f"The estimation sample keeps {share:.1%} of the usable records."
+    sentence = f"The estimation sample keeps {rows[0].get('of_input', share):.1%} of the records."
     if low and high and share < 1:
         sentence += (
-            f" Over all of them var_firm could be {fixed(low)} to {fixed(high)}, if the excluded "
-            "firms' variance is within half of the others' and their mean within one standard "
-            "deviation."
+            f" Over all usable ones var_firm could be {fixed(low)} to {fixed(high)}, if the "
+            "excluded firms' variance is within half of the others' and their mean within one "
+            "standard deviation."
         )
     return f"{wrap(sentence)}\n{text}"
+
+
+def counted_from_input(tables: Tables) -> Tables:
+    """`share_kept` is of the usable main jobs, which can be far fewer than a reader expects."""
+    steps = [row for row in tables.get("sample", []) if row["rows"]]
+    if not steps or not tables.get("parameters"):
+        return tables
+    share = {"of_input": steps[-1]["rows"] / steps[0]["rows"]}
+    return {**tables, "parameters": [{**row, **share} for row in tables["parameters"]]}
+
+
+def whole_variance(rows: Rows) -> str:
+    """What the controls add, by the last method."""
+    last = {row["component"]: row for row in rows if row["method"] == rows[-1]["method"]}
+    if not last["var_controls"]["estimate"]:
+        return ""
+    shares = [
+        f"{name} {row['share']:.1%}" for name, row in last.items() if row["share"] is not None
+    ]
+    return wrap(
+        "The shares above are of var_outcome, which is net of the controls. Before those, "
+        f"var_total is {fixed(last['var_total']['estimate'])}, and its {rows[-1]['method']} "
+        f"shares are: {', '.join(shares[1:])} (full_decomposition)."
+    )
 
 
 def _by_subsample(tables: Mapping[str, Rows]) -> str:
@@ -96,14 +120,14 @@ def _arrange(tables: Tables, layouts: Layouts) -> list[str]:
     if "subsample" in next(iter(tables.get("decomposition", [])), ()):
         parts.append(_by_subsample(tables))
         layouts = {name: layouts[name] for name in ("intervals", "projections", "tests")}
-    parts += in_turn(tables, layouts)
+    parts += in_turn(counted_from_input(tables), layouts)
     return [*parts, _mobility(tables) if tables.get("network") else ""]
 
 
 DISPLAY = Display(
     sections={
+        "full_decomposition": whole_variance,
         "intervals": intervals,
-        "coefficients": listed,
         "projections": lambda rows: labelled(rows, "kind", "term"),
         "tests": lambda rows: labelled(rows, "test"),
         "parameters": with_coverage,

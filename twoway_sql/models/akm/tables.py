@@ -99,10 +99,13 @@ _CONTROLS = Column("controls", "DOUBLE", "The fitted part of controls and fixed 
 _WEIGHT = Column("weight", "DOUBLE", "The row's weight in the fit and in the moments.")
 
 
+_CENSORED = Column(
+    "censored", "BOOLEAN", "Whether the outcome is a draw above its top code.", ("top_code",)
+)
 OBSERVATIONS = Table(
     "observations",
     "The rows of the estimation sample, with a period, controls and a weight if it has them.",
-    [WORKER, FIRM, _PERIOD, _OUTCOME, _CONTROLS, _WEIGHT],
+    [WORKER, FIRM, _PERIOD, _OUTCOME, _CONTROLS, _WEIGHT, _CENSORED],
     level="record",
 )
 

@@ -1,6 +1,5 @@
 """The part of `ams` between cleaned records and the posterior: reduce, start, sample."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,10 +7,11 @@ import numpy as np
 from ...errors import TwowayError, listing
 from ...jobs.checkpoint import Checkpoint
 from ...jobs.job import Job
-from ...panel.controls import Factor
+from ...panel.controls import dense_columns
 from ...panel.network import Sample, choose_set, narrow
-from ...panel.records import Counts, Panel
-from ...sql import Sql, aliased, following, identifier, joined, render
+from ...panel.panel import Counts, Panel
+from ...panel.specification import specify
+from ...sql import Sql, following, identifier
 from ...udfs.ams.careers import Careers, follow
 from ...udfs.ams.memory import Size, peak_bytes
 from ...udfs.ams.parameters import Model
@@ -65,29 +65,24 @@ def fetch_observed(
     sample: Sample,
     model: Model,
     schedule: Schedule,
-    controls: Sequence[str],
-    fixed_effects: Sequence[str],
 ) -> Observed:
     gateway, counts = job.gateway, sample.counts
     workers = gateway.table("ams/sample.workers", sample)
     matches = counts.workers - counts.movers + len(sample.units.firm)
     job.progress.show("following the careers")
-    factors = [Factor(job, sample, i, text) for i, text in enumerate(fixed_effects)]
-    terms = [term for factor in factors for term in factor.terms] + list(controls)
-    _make_room(job, Size(*counts[:3], matches, len(terms)), model, schedule)
-    numeric = [f"control_{i}" for i in range(len(controls))]
-    levels = [aliased(render("ams/sample.level", alias=f.alias), f.name) for f in factors]
+    spec = specify(job, sample)
+    places = list(range(len(spec.terms)))
+    count = sum(spec.width(i) - (not spec.terms[i].number) for i in places)
+    _make_room(job, Size(*counts[:3], matches, count), model, schedule)
+    terms = [label for place in places for label in spec.labels(job, place)]
+
+    numbers = list(map(identifier, dict.fromkeys(t.number for t in spec.terms if t.number)))
+    columns = following([*spec.levels(), *numbers])
     rows = gateway.arrays(
-        "ams/sample.rows",
-        sample,
-        workers=workers,
-        columns=following([*levels, *map(identifier, numeric)]),
-        joins=joined((factor.join for factor in factors), "\n"),
+        "ams/sample.rows", sample, workers=workers, columns=columns, joins=spec.joins()
     )
     careers = follow(rows["worker_number"], rows["firm_number"], rows["period_number"])
-    indicators = [rows[f.name] == i + 1 for f in factors for i in range(len(f.terms))]
-    values = np.column_stack([*indicators, *(rows[name] for name in [*numeric, "outcome"])])
-
+    values = np.column_stack([*dense_columns(job, sample, spec, rows), rows["outcome"]])
     job.progress.show("fitting the effects of akm")
     akm = fit_akm(careers, values, job.threads)
     sample.require_variance(float(akm.net.var()))

@@ -1,6 +1,5 @@
 """`ams`: latent types of workers, firms and matches, with mobility that depends on all three."""
 
-from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from ...declare import declare, options
@@ -27,12 +26,11 @@ def ams(
     firm: options.Firm = "firm",
     period: options.Period = "period",
     outcome: options.Outcome = "outcome",
-    controls: Annotated[
-        Sequence[str], Help("Numeric columns or expressions, fitted jointly with the effects.")
-    ] = (),
-    fixed_effects: Annotated[
-        Sequence[str], Help("Categorical columns or expressions, such as the year.")
-    ] = (),
+    controls: options.Controls = (),
+    fixed_effects: options.FixedEffects = (),
+    keep: options.Keep = None,
+    main_job: options.MainJob = None,
+    top_code: options.TopCode = None,
     types: options.Types = TYPES,
     classes: Annotated[
         int | str,
@@ -108,7 +106,7 @@ def ams(
     model = Model(types, classes, match_types, likelihood == "complete")
     schedule = Schedule(chains, burn_in, draws, thin)
     check_model(model, schedule, chosen.counts)
-    observed = fetch_observed(job, chosen, model, schedule, controls, fixed_effects)
+    observed = fetch_observed(job, chosen, model, schedule)
     posterior = Posterior(run_chains(job, chosen, observed, model, schedule, seed, given))
 
     job.progress.show("summarizing the draws")

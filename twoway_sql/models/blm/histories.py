@@ -11,7 +11,7 @@ import numpy as np
 from ...declare.options import POINTS
 from ...errors import SampleError, TwowayError
 from ...jobs.job import Job
-from ...panel.records import Panel
+from ...panel.panel import Panel
 from ...sql import Sql, aliased, identifier, joined, render, subquery
 from ...udfs.blm.classes import cluster_stayers
 from ...udfs.blm.model import NotIdentified, Persistence, Workers

@@ -34,6 +34,11 @@ def blm_regression(
     firm: options.Firm = "firm",
     period: options.Period = "period",
     outcome: options.Outcome = "outcome",
+    controls: options.Controls = (),
+    fixed_effects: options.FixedEffects = (),
+    keep: options.Keep = None,
+    main_job: options.MainJob = None,
+    top_code: options.TopCode = None,
     model: Annotated[
         Literal["interactive", "linear"], Help("Whether slopes differ by class, or are all 1.")
     ] = "interactive",

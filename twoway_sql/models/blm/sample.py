@@ -6,8 +6,9 @@ from typing import Any
 from ...errors import SampleError, TwowayError
 from ...inputs.sources import open_source
 from ...jobs.job import Job
+from ...panel.panel import Panel
 from ...panel.periods import keep_periods, with_calendar
-from ...panel.records import Panel, apply_rule, read_panel
+from ...panel.records import apply_rule, read_panel
 from ...sql import Sql
 
 
@@ -20,6 +21,11 @@ def read_periods(job: Job, data: Any, periods: Sequence[int | str], count: int) 
         )
     job.start_loading_kernels()
     panel = with_calendar(job, read_panel(job, open_source(job, data)), "This model")
+
+    from ...panel.controls import net_panel
+
+    # Controls are fitted on all periods, which tell an age profile better than two.
+    panel = net_panel(job, panel)
     if not periods:
         found = _periods(job, panel)
         periods = found if len(found) <= count else found[: count // 2] + found[-count // 2 :]

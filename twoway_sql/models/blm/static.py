@@ -38,6 +38,11 @@ def blm(
     firm: options.Firm = "firm",
     period: options.Period = "period",
     outcome: options.Outcome = "outcome",
+    controls: options.Controls = (),
+    fixed_effects: options.FixedEffects = (),
+    keep: options.Keep = None,
+    main_job: options.MainJob = None,
+    top_code: options.TopCode = None,
     classes: StayerClasses = CLASSES,
     types: options.Types = TYPES,
     periods: Annotated[

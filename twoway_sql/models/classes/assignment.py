@@ -8,7 +8,8 @@ import numpy as np
 from ...declare.options import POINTS
 from ...errors import SampleError, TwowayError, listing
 from ...jobs.job import Job
-from ...panel.records import Panel, apply_rule, require_same_firms
+from ...panel.panel import Panel
+from ...panel.records import apply_rule, require_same_firms
 from ...results.store import Store
 from ...sql import Sql, identifier, literal, render
 from ...udfs.classes.kmeans import Clustering, Points

@@ -11,8 +11,9 @@ from ...inputs.sources import open_source
 from ...jobs.job import Job
 from ...panel.checks import is_usable
 from ...panel.fields import read_field, read_fields
+from ...panel.panel import Panel
 from ...panel.periods import keep_periods, with_calendar
-from ...panel.records import Panel, apply_rule, read_panel
+from ...panel.records import apply_rule, read_panel
 from ...results.tables import (
     FIRM_CLASSES,
     PARAMETERS,
@@ -35,6 +36,11 @@ def classify(
     firm: options.Firm = "firm",
     period: options.Period = "period",
     outcome: options.Outcome = "outcome",
+    controls: options.Controls = (),
+    fixed_effects: options.FixedEffects = (),
+    keep: options.Keep = None,
+    main_job: options.MainJob = None,
+    top_code: options.TopCode = None,
     classes: Annotated[
         Sequence[int],
         Help(
@@ -81,6 +87,10 @@ def classify(
     if given is not None:
         fields["given"] = read_field(columns, "given", given, of_firm=True)
     panel = read_panel(job, source, fields)
+
+    from ...panel.controls import net_panel
+
+    panel = net_panel(job, panel)
     if periods:
         panel = keep_periods(job, panel, periods)
     moves = None
@@ -92,7 +102,7 @@ def classify(
         if not panel.counts.rows:
             raise TwowayError("Every worker moves, so stayers_only leaves no rows. Turn it off.")
     for column, field in fields.items():
-        if field.of_firm:
+        if column in (*extras, "given"):
             step, known = "classes/moments.drop_firms_without", is_usable(column, field)
             panel = apply_rule(job, panel, f"firm has {field.label}", step, known=known)
             if not panel.counts.rows:

@@ -1,7 +1,7 @@
 """`cre` and `grouped_akm` on one panel or subsample: from clean records to result tables."""
 
 from ...jobs.job import Job
-from ...panel.records import Panel
+from ...panel.panel import Panel
 from ...results.tables import DECOMPOSITION, PARAMETERS, Result
 from ...sql import select_all
 from ..akm.estimate import load_effects, warn_of_range

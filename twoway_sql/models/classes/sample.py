@@ -1,16 +1,14 @@
 """The estimation sample of the additive estimators that use classes."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...jobs.job import Job
-from ...panel.controls import net_of_controls, take_out_controls
-from ...panel.network import Sample, choose_set, choose_with_moves
+from ...panel.controls import Controls, net_sample
+from ...panel.network import Sample, choose_set, choose_with_moves, everyone
+from ...panel.panel import Panel
 from ...panel.periods import weight_by_event
-from ...panel.records import Panel
 from ...udfs.jit import Mask
-from ...udfs.panel.design import firm_solver
 from ..akm.memory import require_room
 from .assignment import Classes, assign_classes
 
@@ -23,31 +21,32 @@ class Settings(NamedTuple):
     weighting: str
     starts: int
     seed: int
-    controls: Sequence[str] = ()
-    fixed_effects: Sequence[str] = ()
 
     @classmethod
     def of(cls, job: Job) -> "Settings":
-        return cls(**{name: job.options[name] for name in cls._fields if name in job.options})
+        return cls(**{name: job.options[name] for name in cls._fields})
 
     @property
     def by_event(self) -> bool:
         return self.weighting == "event"
 
 
-def prepare_sample(job: Job, panel: Panel, settings: Settings) -> tuple[Sample, list[Any]]:
-    """The sample with its moves, weighted and net of any controls, and their coefficients."""
+def prepare_sample(
+    job: Job, panel: Panel, settings: Settings, corrects_noise: bool = False
+) -> tuple[Sample, Controls | None]:
+    """The sample with its moves, weighted and net of any controls, and those controls."""
     if settings.by_event:
         panel = weight_by_event(job, panel)
-    if not (settings.controls or settings.fixed_effects):
-        return choose_with_moves(job, panel, settings.sample), []
-    sample = choose_set(job, panel, settings.sample)
-    require_room(job, sample.units, sample.counts.firms)
-    solver = firm_solver(sample.units, sample.counts.firms)
-    sample, coefficients = take_out_controls(
-        job, sample, solver, settings.controls, settings.fixed_effects, "worker"
+    if not panel.terms:
+        return choose_with_moves(job, panel, settings.sample), None
+    sample = (
+        everyone(job, panel)
+        if settings.sample == "all"
+        else choose_set(job, panel, settings.sample)
     )
-    return choose_with_moves(job, net_of_controls(job, sample), "all"), coefficients
+    require_room(job, sample.units, sample.counts.firms)
+    panel, controls = net_sample(job, sample, corrects_noise)
+    return choose_with_moves(job, panel, "all"), controls
 
 
 def find_classes(

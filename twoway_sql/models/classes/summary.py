@@ -6,6 +6,7 @@ from ...results.figures.drawing import COLOURS
 from ...results.markup import METHOD_COLOURS, METHOD_NOTES, METHODS
 from ...results.summary import Rows, draws_note, fixed, grid, listed
 from ..akm.figures import FIGURES as OF_EFFECTS
+from ..akm.summary import counted_from_input
 from .figures import FIGURES
 
 METHODS.update(cre="Random effects", cre_posterior="Posterior", grouped_akm="Grouped")
@@ -58,7 +59,7 @@ def headline_text(rows: Rows) -> str:
 def arrange(tables: Tables, layouts: Layouts) -> list[str]:
     """With subsamples, only their main estimates and their sizes."""
     if "subsample" not in next(iter(tables.get("decomposition", [])), ()):
-        return in_turn(tables, layouts)
+        return in_turn(counted_from_input(tables), layouts)
     columns = ("subsample", "rows", "workers", "firms", "movers")
     steps = sorted(tables.get("sample", []), key=lambda row: row["step"])
     sizes = {row["subsample"]: {name: row[name] for name in columns} for row in steps}

@@ -8,7 +8,7 @@ from ...declare.options import CLASSES, MAX_CLASSES, MAX_TYPES, TYPES, Help
 from ...errors import SampleError, TwowayError
 from ...inputs.sources import open_source
 from ...jobs.job import Job
-from ...panel.records import sample_table
+from ...panel.panel import sample_table
 from ...results.tables import DECOMPOSITION, FIRM_CLASSES, PARAMETERS, SAMPLE, WORKER_TYPES, Result
 from . import tables as own
 from .records import Stints

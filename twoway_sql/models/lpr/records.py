@@ -9,7 +9,7 @@ from ...inputs.sources import Source
 from ...jobs.job import Job
 from ...panel.checks import Checks, is_usable
 from ...panel.fields import Field, read_field
-from ...panel.records import Counts
+from ...panel.panel import Counts
 from ...panel.suspects import Suspects
 from ...sql import Sql, aliased, following, identifier, joined, render, subquery
 from .clocks import Clock, read_clock, split_by_clocks

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import SampleError
 from ...jobs.job import Job
-from ...panel.records import Panel
+from ...panel.panel import Panel
 from ...sql import Sql, render
 from ...udfs.jit import Floats
 from ...udfs.mobility_tests.calibration import error_model, p_value, simulate_statistics

@@ -18,7 +18,8 @@ from .tables import DRAWS, MOVE_COUNTS, TESTS, WORKFORCE_COUNTS
 
 _OF_RECORDS = {
     "worker": "worker", "firm": "firm", "period": "period", "outcome": "outcome",
-    "controls": [], "fixed_effects": [], "sample": "leave_out",
+    "controls": [], "fixed_effects": [], "keep": [], "main_job": [], "top_code": [],
+    "sample": "leave_out",
 }  # fmt: skip
 
 
@@ -31,12 +32,13 @@ def mobility_tests(
     firm: options.Firm = "firm",
     period: options.Period = "period",
     outcome: options.Outcome = "outcome",
-    controls: Annotated[
-        Sequence[str], Help("Numeric columns or expressions, fitted jointly with the effects.")
-    ] = (),
+    controls: options.Controls = (),
     fixed_effects: Annotated[
         Sequence[str], Help("Categorical columns or expressions. The period is always one.")
     ] = (),
+    keep: options.Keep = None,
+    main_job: options.MainJob = None,
+    top_code: options.TopCode = None,
     sample: options.Sample = "leave_out",
     bins: Annotated[int, Help("The number of quantile groups.", minimum=2, maximum=20)] = 10,
     workforce_periods: Annotated[
@@ -74,7 +76,7 @@ def mobility_tests(
     from .estimate import run_tests
     from .sample import net_sample
 
-    chosen, largest = net_sample(job, panel, sample, controls, fixed_effects)
+    chosen, largest = net_sample(job, panel, sample)
     if stored and largest > 1e-6 * panel.spread:
         job.warn(
             f"The tests add period effects, which {stored.label} lacks, so their residuals differ "

@@ -10,8 +10,8 @@ from ...errors import SampleError, TwowayError
 from ...jobs.job import Job
 from ...panel.controls import take_out_controls
 from ...panel.network import Sample, choose_set
+from ...panel.panel import Panel
 from ...panel.periods import period_value
-from ...panel.records import Panel
 from ...sql import Sql
 from ...udfs.jit import Floats, Integers
 from ...udfs.mobility_tests.calibration import Experiment, Jobs, Moves
@@ -38,9 +38,7 @@ class Reduced(NamedTuple):
     rows: Integers
 
 
-def net_sample(
-    job: Job, panel: Panel, sample: str, controls: Sequence[str], fixed_effects: Sequence[str]
-) -> tuple[Sample, float]:
+def net_sample(job: Job, panel: Panel, sample: str) -> tuple[Sample, float]:
     """The narrowed sample with its controls, and the largest coefficient."""
     chosen = choose_set(job, panel, sample)
     movers, counts = chosen.units, chosen.counts
@@ -51,10 +49,10 @@ def net_sample(
             "periods or a larger region."
         )
     solver = firm_solver(movers, counts.firms)
-    chosen, coefficients = take_out_controls(job, chosen, solver, controls, fixed_effects)
+    chosen, controls = take_out_controls(job, chosen, solver)
     what = "every row of the sample, which mobility_tests needs,"
     chosen = replace(chosen, records=job.copy_records(chosen.records, what))
-    return chosen, max(abs(estimate or 0) for _, estimate, _ in coefficients)
+    return chosen, max(abs(estimate or 0) for _, estimate, _ in controls.coefficients)
 
 
 def choose_periods(job: Job, panel: Panel, chosen: Sequence[int | str]) -> dict[int, str]:

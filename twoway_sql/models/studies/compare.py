@@ -14,6 +14,7 @@ from ...results.tables import (
     COEFFICIENTS,
     DECOMPOSITION,
     FIRM_CLASSES,
+    FULL_DECOMPOSITION,
     PARAMETERS,
     SAMPLE,
     SUBSAMPLES,
@@ -26,6 +27,7 @@ from .summary import COMPARISON
 @declare(
     *of_each_sample(DECOMPOSITION, SAMPLE, FIRM_CLASSES, COEFFICIENTS, PARAMETERS),
     SUBSAMPLES,
+    *of_each_sample(FULL_DECOMPOSITION),
     display=COMPARISON,
 )
 def compare(
@@ -38,6 +40,10 @@ def compare(
     outcome: options.Outcome = "outcome",
     controls: options.Controls = (),
     fixed_effects: options.FixedEffects = (),
+    keep: options.Keep = None,
+    main_job: options.MainJob = None,
+    top_code: options.TopCode = None,
+    min_rows: options.MinRows = None,
     weights: options.Weights = None,
     classes: options.Classes = CLASSES,
     sample: options.Sample = "leave_out",

@@ -5,7 +5,8 @@ from dataclasses import replace
 from ...declare import declare, options
 from ...inputs.sources import open_source
 from ...jobs.job import Job
-from ...panel.records import Counts, read_panel
+from ...panel.panel import Counts
+from ...panel.records import read_panel
 from ...results.tables import SAMPLE, Result
 from ...sql import Sql, render
 from .summary import DISPLAY
@@ -22,6 +23,11 @@ def describe(
     firm: options.Firm = "firm",
     period: options.Period = "period",
     outcome: options.Outcome = "outcome",
+    controls: options.Controls = (),
+    fixed_effects: options.FixedEffects = (),
+    keep: options.Keep = None,
+    main_job: options.MainJob = None,
+    top_code: options.TopCode = None,
     name: options.Name = "describe",
     con: options.Connection = None,
 ) -> Result:
@@ -33,8 +39,10 @@ def describe(
     job.start_loading_kernels()
     panel, gateway = read_panel(job, open_source(job, data)), job.gateway
 
+    from ...panel.controls import net_panel
     from ...panel.network import fetch_network, within
 
+    panel = net_panel(job, panel)
     movers = gateway.table("panel/network.movers", panel)
     network = fetch_network(job, panel, movers=movers) if panel.counts.movers else None
     matches = gateway.table("studies/describe.matches", panel, movers=movers)

@@ -24,6 +24,11 @@ def mobility_bias(
     firm: options.Firm = "firm",
     period: options.Period = "period",
     outcome: options.Outcome = "outcome",
+    controls: options.Controls = (),
+    fixed_effects: options.FixedEffects = (),
+    keep: options.Keep = None,
+    main_job: options.MainJob = None,
+    top_code: options.TopCode = None,
     min_movers: Annotated[int, Help("Only firms with this many movers are used.", minimum=1)] = 15,
     shares: Annotated[
         Sequence[float], Help("The shares of movers to keep.", minimum=0.001, maximum=1)
@@ -48,10 +53,11 @@ def mobility_bias(
     job.start_loading_kernels()
     panel = with_calendar(job, read_panel(job, open_source(job, data)), "mobility_bias")
 
+    from ...panel.controls import net_panel
     from ..classes.assignment import keep_classed_firms
     from .thinning import Experiment
 
-    panel = keep_classed_firms(job, panel, classes)
+    panel = keep_classed_firms(job, net_panel(job, panel), classes)
     panel = apply_rule(
         job,
         panel,

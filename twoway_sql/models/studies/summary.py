@@ -6,7 +6,7 @@ from ...results.display import Display
 from ...results.figures.decomposition import SHARES
 from ...results.markup import COMPONENTS, METHODS, Grid, estimate, percent
 from ...results.summary import Rows, fixed, listed, sideways
-from ..akm.summary import with_coverage
+from ..akm.summary import whole_variance, with_coverage
 from ..classes.summary import arrange, headline, headline_text
 from .figures import FIGURES, HEADLINE
 
@@ -46,7 +46,11 @@ def headline_grid(rows: Rows) -> Grid:
 
 
 COMPARISON = Display(
-    sections={"decomposition": headline_text, "coefficients": listed, "parameters": with_coverage},
+    sections={
+        "decomposition": headline_text,
+        "full_decomposition": whole_variance,
+        "parameters": with_coverage,
+    },
     figures=[*HEADLINE, *SHARES],
     arrange=arrange,
     grid=headline_grid,

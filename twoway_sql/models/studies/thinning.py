@@ -9,7 +9,8 @@ import numpy as np
 from ...errors import SampleError, TwowayError, listing
 from ...jobs.job import Job
 from ...panel.network import choose_set, choose_with_moves
-from ...panel.records import Panel, subsample
+from ...panel.panel import Panel
+from ...panel.records import subsample
 from ...sql import Sql, joined, render
 from ...udfs.akm.corrections import Conventions
 from ...udfs.akm.estimator import Accuracy

@@ -1,0 +1,113 @@
+"""A sample as it stands: its tables, its columns and what each rule has left."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeVar
+
+from ..errors import SampleError
+from ..jobs.job import Job
+from ..results.tables import SAMPLE, Result, View
+from ..sql import Sql, identifier, joined, literal, render
+from .fields import Term
+
+Paneled = TypeVar("Paneled", bound="Panel")
+
+
+class Counts(NamedTuple):
+    rows: int
+    workers: int
+    firms: int
+    movers: int
+
+
+Steps = tuple[tuple[str, Counts], ...]
+
+
+def sample_table(steps: Sequence[tuple[str, Counts]]) -> Sql:
+    return SAMPLE.of_rows([(i, rule, *counts) for i, (rule, counts) in enumerate(steps, 1)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Panel:
+    """The tables of a sample as it stands. A rule takes one panel, uses it up and gives the next.
+
+    records: the rows, with these `columns`.
+    careers: a row of sums for each worker.
+    firms: each firm with its `firm_number`.
+    periods: each period that the first rows had.
+    calendar: each period's position, once `with_calendar` has been asked for it.
+    whole: all records, if these are a subsample. Gaps are judged on those.
+    centre, spread: the mean and the range of the outcome.
+    steps: each rule so far, with what it left.
+    terms: those of `controls` and `fixed_effects` that are still to be taken out.
+    tables: the result tables that the specification has given so far.
+    """
+
+    records: Sql
+    columns: tuple[str, ...]
+    centre: float
+    spread: float
+    careers: Sql | None = None
+    firms: Sql | None = None
+    periods: Sql | None = None
+    calendar: Sql | None = None
+    whole: Sql | None = None
+    steps: Steps = ()
+    terms: Sequence[Term] = ()
+    tables: Mapping[str, Sql] = field(default_factory=dict)
+
+    @property
+    def counts(self) -> Counts:
+        return self.steps[-1][1]
+
+    @property
+    def net(self) -> Sql:
+        """The outcome less its controls and `centre`, which keeps sums of squares accurate."""
+        controls = "controls - " * ("controls" in self.columns)
+        return Sql(f"(outcome - {controls}{literal(self.centre)})")
+
+    @property
+    def weight(self) -> Sql:
+        return Sql("weight" if "weight" in self.columns else "1")
+
+    @property
+    def total_weight(self) -> Sql:
+        return Sql("sum(weight)" if "weight" in self.columns else "CAST(count(*) AS DOUBLE)")
+
+    @property
+    def squared_weights(self) -> Sql:
+        return Sql("sum(weight * weight)") if "weight" in self.columns else self.total_weight
+
+    def after(self: Paneled, rule: str, counts: Counts) -> Paneled:
+        return replace(self, steps=(*self.steps, (rule, counts)))
+
+    def result(self, tables: Mapping[str, Sql | View], converged: bool = True) -> Result:
+        """A fit of this sample, with the tables that the sample itself has."""
+        own = {"sample": sample_table(self.steps), **self.tables}
+        return Result({**own, **tables}, self.counts, converged)
+
+    def require_variance(self, variance: float) -> None:
+        if not variance > 1e-14 * self.spread**2:
+            raise SampleError(
+                "The outcome does not vary in the estimation sample once any controls are taken "
+                "out, so there is no variance to split. Check that no control repeats the outcome."
+            )
+
+
+def sum_careers(job: Job, panel: Paneled, find_repeats: bool = False) -> Paneled:
+    gateway, repeats, join_bits = job.gateway, Sql("false"), Sql("")
+    gateway.drop(panel.careers)
+    if find_repeats:
+        panel = replace(panel, periods=gateway.table("panel/records.period_bits", panel))
+        repeats = render("panel/rules.may_repeat")
+        join_bits = render("panel/records.join_bits", period_bits=panel.periods)
+    careers = gateway.table("panel/records.careers", panel, repeats=repeats, join_bits=join_bits)
+    return replace(panel, careers=careers)
+
+
+def rewrite(job: Job, panel: Paneled, step: str, *added: str, **values: object) -> Paneled:
+    """Replace the records by a step's rows, which have the `kept` columns and then the added."""
+    kept = [name for name in panel.columns if name not in added]
+    records = job.gateway.table(step, panel, kept=joined(map(identifier, kept)), **values)
+    job.gateway.drop(panel.records)
+    return replace(panel, records=records, columns=(*kept, *added))

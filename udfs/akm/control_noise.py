@@ -1,0 +1,247 @@
+"""What the noise in estimated controls adds to each component, from simulated errors.
+
+Every estimator here is a quadratic form in the outcome, so its bias is its mean on errors alone.
+Errors are passed through the whole design, as in Azkarate-Askasua and Zerecero's bootstrap, and
+the components are found twice: net of the fitted controls, and with the controls known. The
+difference is what estimating them adds.
+
+Errors have a part for each row and a part that lasts through a match, both in proportion to the
+firm's variance within matches. Half of the draws are of each kind. They are mixed so that their
+residuals are as large as the data's, within matches and between them.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..decomposition import Components
+from ..draws import normal_table, normals, stream_key
+from ..jit import Floats, Integers, Threads, kernel, sums_by
+from ..lanes import LANES, new_block, store
+from ..linalg.laplacian import TOLERANCE, LaplacianSolver
+from ..panel.design import Movers, Stayers
+from ..panel.rows import Blocks, Rows, by_firm, sums_of_runs
+from .corrections import Corrector
+from .effects import effects_given, firm_sizes, inner
+from .estimator import TARGET, AkmFit
+from .variances import FIRM_PRIOR
+
+MOST_BLOCKS = 48
+# A smaller bias, as a part of var_firm, is left as it is.
+MATTERS = 0.005
+_HALF = LANES // 2
+# Beside a draw's own noise, these digits are enough.
+_TOLERANCE = 1e-3
+
+
+class Noise(NamedTuple):
+    """By method: the bias of var_firm, cov_worker_firm and var_worker, with its random error.
+
+    moments: the bias of var_outcome, var_controls, cov_worker_controls and cov_firm_controls.
+    """
+
+    methods: dict[str, Components]
+    moments: Floats
+
+
+class _Piece:
+    """Rows with their units: the runs that `Movers` has, and one for each stayer."""
+
+    def __init__(self, rows: Rows, unit: str) -> None:
+        self.rows = rows
+        self.matches = rows.runs(rows.firm, *rows.level[-1:] if unit == "spell" else ())
+        moves = np.diff(np.searchsorted(rows.runs(rows.firm), rows.start)) > 1
+        self.units = self.matches
+        if unit == "observation":
+            own = np.flatnonzero(np.repeat(moves, np.diff(rows.start)))
+            self.units = np.union1d(self.matches, own)
+        self.moving = np.repeat(moves, np.diff(np.searchsorted(self.units, rows.start)))
+
+    def collapse(self, values: Floats, runs: Integers) -> tuple[Floats, Floats, Floats]:
+        """The weights of some runs, and the means and sums of squares about them, by lane."""
+        weight = np.add.reduceat(self.rows.weight, runs[:-1])[:, None]
+        mean = sums_of_runs(runs, self.rows.weight, values) / weight
+        squares = sums_of_runs(runs, self.rows.weight, values * values)
+        return weight, mean, np.maximum(squares - weight * mean * mean, 0)
+
+
+class NoiseSimulator:
+    """`refit` gives coefficients from sums by column and by firm, to a tolerance."""
+
+    def __init__(
+        self,
+        rows: Sequence[Rows],
+        blocks: Blocks,
+        refit: Callable[[Floats, Floats, float], Floats],
+        unit: str,
+        movers: Movers,
+        stayers: Stayers,
+        fit: AkmFit,
+        solver: LaplacianSolver,
+        threads: Threads,
+    ) -> None:
+        self._blocks, self._refit, self._solver, self._threads = blocks, refit, solver, threads
+        self._movers, self._stayers, self._fit = movers, stayers, fit
+        self._pieces = threads.map(lambda own: _Piece(own, unit), rows)
+        self._size = firm_sizes(movers, stayers)
+        self._tolerance = _TOLERANCE if fit.draws else TOLERANCE
+        self._with_rows = not fit.corrector.conventions.equal_variances or unit == "observation"
+
+    def run(self, residual: Floats, seed: int, report: Callable[[int, int], None]) -> Noise | None:
+        """None if the noise does not matter. `residual` combines the columns and the outcome."""
+        left, firms = self._fit.effects.residual, len(self._size)
+
+        def observe(piece: _Piece) -> tuple[Floats, ...]:
+            rows = piece.rows
+            within = piece.collapse((self._blocks.matrix(rows) @ residual)[:, None], piece.matches)[
+                2
+            ]
+            firm, freedom = rows.firm[piece.matches[:-1]], np.diff(piece.matches) - 1.0
+            return sums_by(firm, within[:, 0], firms), sums_by(firm, freedom, firms)
+
+        within, freedom = self._threads.add(observe, self._pieces)
+        seen = np.array([np.sum(within), inner(self._movers.weight * left, left)])
+        pattern = _pooled(within, freedom) if seen[0] > 0 else np.ones(firms)
+        var_firm = abs(list(self._fit.methods.values())[-1].estimate[0])
+
+        draws: list[Floats] = []
+        while len(draws) < MOST_BLOCKS:
+            report(LANES * len(draws), LANES * MOST_BLOCKS)
+            draws.append(self._draw(np.sqrt(pattern), stream_key(seed, 2, len(draws))))
+            kinds = (
+                np.hstack([d[:, :_HALF] for d in draws]),
+                np.hstack([d[:, _HALF:] for d in draws]),
+            )
+            sizes = np.column_stack([kind[:2].mean(axis=1) for kind in kinds])
+            mix = np.linalg.lstsq(sizes, seen, rcond=1e-9)[0]
+            mixed = mix[0] * kinds[0][2:] + mix[1] * kinds[1][2:]
+            bias, covariance = mixed.mean(axis=1), np.cov(mixed) / mixed.shape[1]
+            largest, error = np.abs(bias[4:]).max(), np.sqrt(covariance.diagonal()[4:].max())
+            if largest + 4 * error < MATTERS * var_firm or error < TARGET * var_firm:
+                break
+        if largest < MATTERS * var_firm:
+            return None
+        spans = {
+            method: slice(4 + 3 * i, 7 + 3 * i)
+            for i, method in enumerate(list(self._fit.methods)[1:])
+        }
+        return Noise({m: Components(bias[s], covariance[s, s]) for m, s in spans.items()}, bias[:4])
+
+    def _errors(self, number: int, sd: Floats, key: np.uint64) -> Floats:
+        piece = self._pieces[number]
+        rows, first = piece.rows, sum(len(earlier.rows.firm) for earlier in self._pieces[:number])
+        equal = self._fit.corrector.conventions.equal_variances
+        errors = np.empty((len(rows.firm), LANES))
+        _draw_errors(key, first, piece.matches, sd[rows.firm], normal_table(), errors)
+        if not equal:
+            errors[:, :_HALF] /= np.sqrt(rows.weight)[:, None]
+        return errors
+
+    def _draw(self, sd: Floats, key: np.uint64) -> Floats:
+        """By lane: the two sizes of residuals, and what the controls add to each estimate."""
+        firms, numbers, threads = len(sd), range(len(self._pieces)), self._threads
+
+        def sums(number: int) -> tuple[Floats, Floats]:
+            rows = self._pieces[number].rows
+            errors = rows.demeaned(self._errors(number, sd, key))
+            of_firms = by_firm(rows.firm, rows.weight, firms) @ errors
+            return (self._blocks.matrix(rows).T @ (rows.weight[:, None] * errors))[:-1], of_firms
+
+        within, of_firms = threads.add(sums, numbers)
+        coefficients = np.vstack([self._refit(within, of_firms, self._tolerance), np.zeros(LANES)])
+
+        def reduce(number: int) -> tuple[Floats, ...]:
+            piece = self._pieces[number]
+            rows, errors = piece.rows, self._errors(number, sd, key)
+            fitted = self._blocks.matrix(rows) @ coefficients
+            net, weighted = errors - fitted, rows.weight[:, None] * fitted
+            moments = np.array([np.einsum("ij,ij->j", weighted, other) for other in (fitted, net)])
+            own[number] = []
+            for outcome in (errors, net):
+                weight, mean, squares = piece.collapse(outcome, piece.units)
+                own[number].append((mean[piece.moving], squares.sum(axis=0)))
+                stays = ~piece.moving
+                weight, mean, squares = weight[stays], mean[stays], squares[stays]
+                variance = squares / np.maximum(np.diff(piece.units)[stays, None] - 1, 1)
+                firm = rows.firm[piece.units[:-1][stays]]
+                totals = [weight * mean * mean, squares, variance, weight * variance]
+                moments = np.vstack([moments, *(total.sum(axis=0) for total in totals)])
+                own[number].append(by_firm(firm, weight[:, 0], firms) @ mean)
+            within = piece.collapse(net, piece.matches)[2].sum(axis=0)
+            stayers = own[number].pop(1), own[number].pop()
+            return moments, within, by_firm(rows.firm, rows.weight, firms) @ fitted, *stayers
+
+        own: dict[int, list[Any]] = {}
+        moments, sizes, fitted_by_firm, *stayer_sums = threads.add(reduce, numbers)
+        found = []
+        for kind in range(2):
+            means, squares = zip(*(own[number][kind] for number in numbers), strict=True)
+            totals = moments[2 + 4 * kind : 6 + 4 * kind]
+            found.append(
+                self._estimates(
+                    np.vstack(means), np.sum(squares, axis=0), stayer_sums[kind], totals
+                )
+            )
+        (known, _, _, _), (net, effects, net_mean, between) = found
+        size = self._size.sum()
+        mean = fitted_by_firm.sum(axis=0) / size
+        with_firms = np.einsum("ij,ij->j", fitted_by_firm, effects) / size
+        with_workers = moments[1] / size - mean * net_mean - with_firms
+        added = net - known
+        controls = [moments[0] / size - mean**2, with_workers, with_firms]
+        return np.vstack([sizes, between, added[0], *controls, added[1:]])
+
+    def _estimates(
+        self, means: Floats, squares: Floats, stayer_sums: Floats, totals: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """By lane: var_outcome and the components, firm effects, the mean, and residual squares."""
+        movers, fit, firms = self._movers, self._fit, len(self._size)
+        gaps = means - np.repeat(
+            sums_of_runs(movers.start, movers.share, means), np.diff(movers.start), axis=0
+        )
+        block = new_block(firms)
+        block[:] = by_firm(movers.firm, movers.weight, firms) @ gaps
+        self._solver.solve(block, self._tolerance / 10)
+
+        def of(lane: int) -> tuple[Any, ...]:
+            # Only the totals of these fields are used.
+            names = ("squares", "within", "variance", "weighted_variance")
+            fields = {
+                name: total[lane : lane + 1] for name, total in zip(names, totals, strict=True)
+            }
+            stayers = replace(self._stayers, outcome=stayer_sums[:, lane], **fields)
+            units = movers.with_outcome(means[:, lane].copy())
+            effects = effects_given(units, stayers, self._size, block[:, lane])
+            methods = Corrector(units, stayers, effects, fit.corrector.conventions).correct(
+                fit.exposures
+            )
+            total = effects.var_units + self._with_rows * squares[lane] / effects.size
+            estimates = [total, *(x for m in list(fit.methods)[1:] for x in methods[m].estimate)]
+            between = inner(units.weight * effects.residual, effects.residual)
+            return estimates, effects.firm, effects.mean, between
+
+        estimates, effects, mean, between = map(
+            np.array, zip(*self._threads.map(of, range(LANES)), strict=True)
+        )
+        return estimates.T, effects.T, mean, between
+
+
+def _pooled(squares: Floats, freedom: Floats) -> Floats:
+    """Each firm's mean square, drawn toward that of firms of its size."""
+    size, overall = np.frexp(freedom)[1], squares.sum() / freedom.sum()
+    alike = (sums_by(size, squares) + FIRM_PRIOR * overall) / (sums_by(size, freedom) + FIRM_PRIOR)
+    return (squares + FIRM_PRIOR * alike[size]) / (freedom + FIRM_PRIOR)
+
+
+@kernel
+def _draw_errors(
+    key: np.uint64, first: int, matches: Integers, sd: Floats, table: Floats, errors: Floats
+) -> None:
+    """In the second half of the lanes, all rows of a match have its first row's draw."""
+    for match in range(len(matches) - 1):
+        for row in range(matches[match], matches[match + 1]):
+            store(errors, row, normals(key, first + row, table) * sd[row])
+            for lane in range(_HALF, LANES):
+                errors[row, lane] = errors[matches[match], lane]
