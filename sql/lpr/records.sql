@@ -16,6 +16,15 @@ FROM (
     SELECT worker, count(*) AS rows, min(firm) <> max(firm) AS mover FROM {{table}} GROUP BY worker
 );
 
+-- name: paid
+SELECT {{kept}}, rowid AS line FROM {{records}} WHERE {{usable}};
+
+-- name: forget_wages
+UPDATE {{records}} SET outcome = NULL WHERE outcome IS NOT NULL AND NOT ({{usable}});
+
+-- name: set_wages
+UPDATE {{records}} AS record SET outcome = paid.outcome FROM {{paid}} AS paid WHERE line = record.rowid;
+
 -- name: wage_range
 SELECT min(outcome), max(outcome) FROM {{stints}};
 
@@ -27,7 +36,7 @@ WHERE rowid IN (
     FROM {{records}}
     WHERE worker IN ({{suspects}})
     QUALIFY row_number() OVER (
-        PARTITION BY worker, {{key}} ORDER BY outcome DESC NULLS LAST, firm NULLS LAST {{others}}
+        PARTITION BY worker, {{key}} ORDER BY {{main_job}} DESC NULLS LAST, firm NULLS LAST {{ties}}
     ) > 1
 );
 

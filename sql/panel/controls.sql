@@ -7,6 +7,9 @@ FROM (SELECT DISTINCT {{factors}} FROM {{records}});
 -- name: text
 CAST({{value}} AS VARCHAR);
 
+-- name: text_or_none
+coalesce(CAST({{value}} AS VARCHAR), '');
+
 -- name: level_names
 SELECT {{texts}} FROM {{levels}} ORDER BY level_number;
 

@@ -157,3 +157,21 @@ def test_ams_has_the_same_normalisation(frame):
         parts = fit["akm_correlations"].filter("variable = 'akm_worker' AND other = variable")
         expected = estimates(tw.akm(frame, fixed_effects=[terms], sample="connected"))
         assert parts.fetchone()[2] == pytest.approx(expected["plug_in", "var_worker"], rel=1e-6)
+
+
+def test_lpr_nets_the_wages_and_keeps_the_rows_out_of_work(frame):
+    rows = tw.akm(frame, sample="connected", **STANDARD)["observations"].df()
+    rows = rows.merge(frame.drop(columns=["firm", "outcome"]), on=["worker", "period"])
+    idle = pd.DataFrame({"worker": range(50), "period": 2016})
+    rows, options = pd.concat([rows, idle]), {"types": 1, "classes": 1, "starts": 1}
+    rules = {"main_job": "hours", "keep": "worker >= 0", "top_code": 99}
+    fit = tw.lpr(
+        with_side_jobs(rows.dropna()).pipe(lambda f: pd.concat([f, idle])),
+        **STANDARD,
+        **rules,
+        **options,
+    )
+    expected = tw.lpr(rows, outcome="outcome - controls", **options)
+    for table in ("wages", "mobility"):
+        pd.testing.assert_frame_equal(fit[table].df(), expected[table].df(), atol=1e-8)
+    assert len(fit["coefficients"].fetchall()) == 20

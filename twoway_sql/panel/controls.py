@@ -55,8 +55,12 @@ def take_out_controls(
     cluster: str = "worker",
     unit: str = "match",
     corrects_noise: bool = False,
+    keeps_fields: bool = False,
 ) -> tuple[Sample, Controls]:
-    """The narrowed sample with a column `controls`, and with its tables of coefficients."""
+    """The narrowed sample with a column `controls`, and with its tables of coefficients.
+
+    That column takes the place of the terms' fields, unless they are kept for another fit.
+    """
     job.progress.show("estimating the controls")
     sample = narrow(job, sample)
     spec, gateway = specify(job, sample), job.gateway
@@ -106,6 +110,8 @@ def take_out_controls(
             f"terms): {listing(redundant, 10)}."
         )
     raw = sample.centre
+    used = set() if keeps_fields else {n for t in spec.terms for n in (*t.factors, t.number)}
+    sample = replace(sample, columns=tuple(n for n in sample.columns if n not in used), terms=())
     sample = _with_controls(job, sample, spec, by_term)
     sample = replace(sample, tables={**sample.tables, **tables})
     sample = replace(sample, units=fetch_units(job, sample, sample.movers, unit)[0])
@@ -213,7 +219,6 @@ def _tables(
 def _with_controls(
     job: Job, sample: Sample, spec: Specification, by_term: Sequence[Floats]
 ) -> Sample:
-    """The fitted controls take the place of the terms' fields."""
     parts, joins = [], []
     for place, (term, estimates) in enumerate(zip(spec.terms, by_term, strict=True)):
         # A reference level has no coefficient.
@@ -229,8 +234,6 @@ def _with_controls(
             joins.append(render("panel/controls.join_effects", effects=effects, level=level))
             part = identifier(f"effect_{place}")
         parts.append(joined([part, identifier(term.number)], " * ") if term.number else part)
-    used = {name for term in spec.terms for name in (*term.factors, term.number)}
-    sample = replace(sample, columns=tuple(n for n in sample.columns if n not in used), terms=())
     slots = {"sum": joined(parts, " + "), "joins": joined(joins, "\n")}
     sample = rewrite(job, sample, "panel/controls.with_controls", "controls", **slots)
     (centre,) = job.gateway.row("panel/controls.mean_net", sample)

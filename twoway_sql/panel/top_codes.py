@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import TwowayError
 from ..jobs.job import Job
 from ..jobs.resources import batch_bytes
-from ..sql import render
+from ..sql import aliased, following, identifier, render, subquery
 from ..udfs.panel.imputation import SWEEPS, draw_censored
 from .cautions import warn_of_heap
 from .fields import Field, Term
@@ -41,11 +41,22 @@ def impute(job: Job, panel: Panel, fields: Mapping[str, Field]) -> Panel:
         job.warn(f"{above:,} outcomes lie well above {label}. They too are replaced by draws.")
 
     # Groups that are fitted or compared apart must keep their differences among the censored.
-    extra = [
-        Term(0, name, (name,), None, (name,))
+    groups = [
+        name
         for name, field in fields.items()
-        if not (field.numeric or field.of_firm or field.terms or name in ("worker", "firm"))
+        if not (field.numeric or field.terms or name in ("worker", "firm", "keep", "main_job"))
     ]
+    texts = [
+        aliased(render("panel/controls.text_or_none", value=identifier(n)), f"{n}_text")
+        for n in groups
+    ]
+    source, extra = (
+        panel.records,
+        [Term(0, name, (f"{name}_text",), None, (name,)) for name in groups],
+    )
+    panel = replace(
+        panel, records=subquery("store/fits.with_columns", columns=following(texts), rows=source)
+    )
     spec = specify(job, replace(panel, terms=[*panel.terms, *extra]))
     spec = replace(spec, values=[*spec.values, render("panel/controls.limit", panel)])
     needed = rows * (130 + 8 * len(spec.groupings) + 16 * len(spec.values))
@@ -53,6 +64,7 @@ def impute(job: Job, panel: Panel, fields: Mapping[str, Field]) -> Panel:
         needed + batch_bytes(rows, len(spec.values)), "to draw the censored outcomes"
     )
     panel = number_rows(job, panel, spec, ordered=True)
+    gateway.drop(source)
     line, drawn = draw_censored(
         list(stream_rows(job, panel, spec)),
         spec.blocks,

@@ -95,9 +95,11 @@ class Labels:
         return self.subsamples.get(stored, stored)
 
     def term(self, term: str) -> str:
-        """A level is written `educ=3`."""
-        variable, _, code = term.rpartition("=")
-        return f"{variable}={self.value(variable, code)}" if variable else term
+        """A level is written `educ=3`, and a pair `educ=3#year=2011`."""
+        parts = [part.rpartition("=") for part in term.split("#")]
+        return "#".join(
+            f"{name}={self.value(name, code)}" if name else code for name, _, code in parts
+        )
 
     def warning(self, text: str) -> str:
         for stored, name in self.subsamples.items():

@@ -39,6 +39,11 @@ def lpr(
     outcome: Annotated[
         str, Help("The column or SQL expression of the log wage. NULL is a wage not observed.")
     ] = "outcome",
+    controls: options.Controls = (),
+    fixed_effects: options.FixedEffects = (),
+    keep: options.Keep = None,
+    main_job: options.MainJob = None,
+    top_code: options.TopCode = None,
     spell_start: Annotated[
         str | None,
         Help(
@@ -170,6 +175,7 @@ def lpr(
         **sorting_tables(job, sample, fit, cells, stints.per_year),
         **search_tables(job, candidates, chosen),
         "parameters": PARAMETERS.of_rows([(*item, None) for item in parameters.items()]),
+        **stints.tables,
         "sample": sample_table(stints.steps),
     }
     return Result(tables, stints.counts, chosen.run.converged)

@@ -8,13 +8,15 @@ from ...inputs.columns import Columns, find_column
 from ...inputs.sources import Source
 from ...jobs.job import Job
 from ...panel.checks import Checks, is_usable
-from ...panel.fields import Field, read_field
+from ...panel.fields import Field, read_field, read_id, read_rules, read_terms
 from ...panel.panel import Counts
+from ...panel.records import apply_keep
 from ...panel.suspects import Suspects
 from ...sql import Sql, aliased, following, identifier, joined, render, subquery
 from .clocks import Clock, read_clock, split_by_clocks
 from .register import Calendar, Window, clip_to_window, find_window, mend_dates
 from .spells import check_ends, divide_spells, with_days
+from .wages import net_wages
 
 _DATES = ("spell_start", "spell_end")
 _LISTS = ("cells", "worker_traits", "firm_traits")
@@ -30,7 +32,10 @@ def read_career_fields(job: Job, source: Source, options: Mapping[str, Any]) -> 
         text, optional = options[option], option in ("period", *_DATES)
         if optional and (not text or (text == option and find_column(source, text) is None)):
             continue
-        fields[option] = read_field(columns, option, text, numeric=option == "outcome")
+        if option in ("worker", "firm"):
+            fields[option] = read_id(job, source, option, text)
+        else:
+            fields[option] = read_field(columns, option, text, numeric=option == "outcome")
     for option in _LISTS:
         for i, text in enumerate(options.get(option, ())):
             derived = option == "cells" and read_clock(source, text)
@@ -50,6 +55,12 @@ def read_career_fields(job: Job, source: Source, options: Mapping[str, Any]) -> 
             f"lpr follows careers, but {source.label} has no column named period. Name it with the "
             "period option, or give dated spells with spell_start and spell_end."
         )
+    if options.get("main_job") and "spell_start" in fields:
+        raise TwowayError(
+            "main_job is for a panel. Of dated spells that overlap, the later one is the job. "
+            "Leave main_job out, and drop second jobs with keep."
+        )
+    fields |= read_terms(job, source, options) | read_rules(job, source, options)
     for option in ("observed", "bridge_days"):
         if options.get(option) and "spell_start" not in fields:
             raise TwowayError(
@@ -63,6 +74,7 @@ class Stints:
     """The table `stints`, made from the table `records`, and what each rule leaves.
 
     others: the columns of cells and traits, to continue a list.
+    tables: those of the controls.
     """
 
     def __init__(self, job: Job, source: Source, options: Mapping[str, Any]) -> None:
@@ -81,9 +93,10 @@ class Stints:
         self.records = gateway.table("lpr/records.cleaned", source, columns=columns)
         gateway.drop(*source.notes.copies)
         job.progress.show("applying the sample rules")
+        self.steps += apply_keep(job, self.records, fields)
         (checks := Checks(gateway, self.records, fields)).census()
         Suspects(job, self.records).check_unlisted(checks.outcomes, fields)
-        self._count("input", self.records)
+        self._count("keep" if self.steps else "input", self.records)
         self.stints = self._of_spells() if "spell_start" in fields else self._of_panel()
         if cells := self.named("cells"):
             carried = joined(render("lpr/records.carried", column=name) for name in cells)
@@ -114,9 +127,8 @@ class Stints:
         self._drop_missing(["worker", "period"])
         bits = gateway.table("panel/records.period_bits", self)
         suspects = render("lpr/records.may_repeat_period", self, period_bits=bits)
-        self._apply(
-            "main job", "lpr/records.drop_second_rows", suspects=suspects, key=Sql("period")
-        )
+        self._drop_second_rows("main job", suspects, Sql("period"))
+        self.tables = net_wages(self._job, self.records, self.fields)
         calendar = gateway.table("panel/calendar.positions", self)
         skipped, periods = gateway.row("lpr/records.skipped_periods", calendar=calendar)
         if periods == 1:
@@ -142,7 +154,8 @@ class Stints:
         if has_period:
             key = joined(map(identifier, ["firm", *_DATES, "period"]))
             suspects = render("lpr/records.repeats_spell", self, key=key)
-            self._apply("no repeats", "lpr/records.drop_second_rows", suspects=suspects, key=key)
+            self._drop_second_rows("no repeats", suspects, key)
+        self.tables = net_wages(job, self.records, self.fields)
         stints = divide_spells(job, self.records, self.fields, others, calendar, bridge)
         self._count("no overlap", stints)
         return stints
@@ -163,6 +176,14 @@ class Stints:
         self._count(f"observed from {days}", self.records)
         if not self.counts.firms:
             raise SampleError(f"No job lies in the time from {days}. Check observed and the dates.")
+
+    def _drop_second_rows(self, rule: str, suspects: Sql, key: Sql) -> None:
+        main_job = identifier("main_job" if "main_job" in self.fields else "outcome")
+        ties = following(
+            map(identifier, ["outcome", *(n for n, f in self.fields.items() if f.terms)])
+        )
+        order = {"main_job": main_job, "ties": Sql(ties + self.others)}
+        self._apply(rule, "lpr/records.drop_second_rows", suspects=suspects, key=key, **order)
 
     def _drop_missing(self, names: Sequence[str]) -> None:
         usable = joined((is_usable(name, self.fields[name]) for name in names), " AND ")

@@ -45,18 +45,19 @@ def accuracy_of(job: Job) -> Accuracy:
     return Accuracy(*(job.options[name] for name in ("leverages", "draws", "seed")))
 
 
-def prepare(job: Job, panel: Panel) -> tuple[Sample, LaplacianSolver, list[Any]]:
+def prepare(
+    job: Job, panel: Panel, keeps_fields: bool = False
+) -> tuple[Sample, LaplacianSolver, list[Any]]:
     """The narrowed sample net of its controls, its solver, and the rows of `coefficients`."""
     options = job.options
     sample = choose_set(job, panel, options.get("sample", "leave_out"))
     job.progress.show("fitting the effects")
     require_room(job, sample.units, sample.counts.firms, added_bytes(job, sample))
     solver = firm_solver(sample.units, sample.counts.firms)
-    if not (options["controls"] or options["fixed_effects"]):
+    if not sample.terms:
         return narrow(job, sample), solver, []
-    terms = options["controls"], options["fixed_effects"]
-    sample, coefficients = take_out_controls(job, sample, solver, *terms)
-    return sample, solver, coefficients
+    sample, controls = take_out_controls(job, sample, solver, keeps_fields=keeps_fields)
+    return sample, solver, controls.coefficients
 
 
 def fit_additive(job: Job, panel: Panel) -> Fitted:

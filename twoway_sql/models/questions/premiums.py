@@ -7,7 +7,8 @@ import numpy as np
 
 from ...errors import SampleError, TwowayError
 from ...jobs.job import Job
-from ...panel.records import Counts, Panel, rewrite, subsample
+from ...panel.panel import Panel, rewrite
+from ...panel.records import Counts, subsample
 from ...results.tables import COEFFICIENTS, Result
 from ...sql import Sql, identifier, render
 from ...udfs.akm.covariances import Form, plug_in
@@ -95,10 +96,11 @@ def compare_premiums(job: Job, trait: Trait, panel: Panel) -> Result:
 def _with_common_controls(job: Job, panel: Panel) -> Panel:
     """Each group's own controls have an arbitrary level, so their gap comes from a joint fit."""
     earlier = len(job.warnings)
-    sample = prepare(job, panel)[0]
+    sample = prepare(job, panel, keeps_fields=True)[0]
     del job.warnings[earlier:]
     columns = tuple(name for name in sample.columns if name != "controls")
-    return rewrite(job, replace(sample, columns=columns), "questions/gaps.with_common", "common")
+    sample = replace(sample, columns=columns, terms=panel.terms, tables={})
+    return rewrite(job, sample, "questions/gaps.with_common", "common")
 
 
 def _fit_group(job: Job, trait: Trait, panel: Panel, number: int) -> _Own:

@@ -25,6 +25,11 @@ def event_study(
     firm: options.Firm = "firm",
     period: options.Period = "period",
     outcome: options.Outcome = "outcome",
+    controls: options.Controls = (),
+    fixed_effects: options.FixedEffects = (),
+    keep: options.Keep = None,
+    main_job: options.MainJob = None,
+    top_code: options.TopCode = None,
     fit: Annotated[
         str | None,
         Help("A stored fit whose firm effects rank the firms. By default their stayers' pay does."),
@@ -47,6 +52,10 @@ def event_study(
     gateway = job.gateway
     effects = None if fit is None else _firm_effects(job, fit)
     panel = with_calendar(job, read_panel(job, open_source(job, data)), "event_study")
+    if panel.terms:
+        from ...panel.controls import net_panel
+
+        panel = net_panel(job, panel)
     if effects is not None:
         require_same_firms(job, panel, effects, "fit")
 
