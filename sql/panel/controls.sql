@@ -92,5 +92,5 @@ FROM {{records}};
 -- name: imputed
 SELECT {{kept}}, coalesce(drawn + {{centre}}, outcome) AS outcome, drawn IS NOT NULL AS censored
 FROM {{records}} AS record
-LEFT JOIN {{draws}} ON line = record.rowid - (SELECT min(rowid) FROM {{records}})
+LEFT JOIN {{draws}} ON drawn_row = record.rowid - (SELECT min(rowid) FROM {{records}})
 ORDER BY worker;

@@ -24,7 +24,7 @@ def leave_out(fit):
 
 def with_side_jobs(frame):
     side = frame.sample(frac=0.1, random_state=0)
-    return pd.concat([frame, side.assign(firm=0, hours=2.0, outcome=side.outcome + 1)])
+    return pd.concat([frame, side.assign(firm=7, hours=2.0, outcome=side.outcome + 1)])
 
 
 def test_keep_comes_first_and_is_counted(frame):
@@ -156,7 +156,7 @@ def test_ams_has_the_same_normalisation(frame):
         fit = tw.ams(frame, fixed_effects=[terms], **options)
         parts = fit["akm_correlations"].filter("variable = 'akm_worker' AND other = variable")
         expected = estimates(tw.akm(frame, fixed_effects=[terms], sample="connected"))
-        assert parts.fetchone()[2] == pytest.approx(expected["plug_in", "var_worker"], rel=1e-6)
+        assert parts.fetchall()[0][2] == pytest.approx(expected["plug_in", "var_worker"], rel=1e-6)
 
 
 def test_lpr_nets_the_wages_and_keeps_the_rows_out_of_work(frame):

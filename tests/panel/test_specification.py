@@ -197,11 +197,9 @@ def test_an_id_of_parts_is_missing_where_a_part_is(frame, con, firm, tmp_path):
     assert found["sample"].fetchall()[1][1:3] == ("no missing values", len(parts.dropna()))
     if "#" in firm:
         assert found["firm_effects"].columns == ["firm", "effect", "half"]
-        assert found["firm_effects"].filter("firm.firm = 3 AND half = 1").count("*").fetchone() == (
-            1,
-        )
+        assert len(found["firm_effects"].filter("firm.firm = 3 AND half = 1").fetchall()) == 1
         assert (
-            found["residuals"].count("*").fetchone() == expected["residuals"].count("*").fetchone()
+            found["residuals"].count("*").fetchall() == expected["residuals"].count("*").fetchall()
         )
         published = tw.publish(con, tmp_path / "public.duckdb", include=["firm"])
         assert next(row["rows"] for row in published if row["name"] == "firm_effects")

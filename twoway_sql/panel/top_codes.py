@@ -72,7 +72,7 @@ def impute(job: Job, panel: Panel, fields: Mapping[str, Field]) -> Panel:
         job.threads,
         lambda sweep: job.progress.show("drawing the censored outcomes, sweep", sweep, SWEEPS),
     )
-    draws = gateway.load(line=line.astype(np.int64), drawn=drawn)
+    draws = gateway.load(drawn_row=line.astype(np.int64), drawn=drawn)
     job.resources.hold(0, "to keep the drawn outcomes")
     order = (*panel.columns, "censored")
     panel = rewrite(job, panel, "panel/controls.imputed", "outcome", "censored", draws=draws)
