@@ -120,7 +120,7 @@ def test_a_subsample_equals_its_own_fit(panel, baseline):
         own = numbers(fit, table, "subsample = 'a, 2010 to 2014'")
         assert own == pytest.approx(numbers(baseline, table), **SAME), table
     assert all(text in str(fit) for text in ("95% intervals", "where it matters most", "p_value"))
-    assert len(fit.plot("intervals").axes) == 2
+    assert len(fit.plot("intervals").axes[0].get_yticklabels()) == 2
 
 
 def test_sql_and_the_command_line(records, panel, baseline, tmp_path, capsys):

@@ -111,3 +111,10 @@ def test_markdown_escapes_labels_and_holds_the_estimates(fitted):
 
 def test_a_fit_without_a_decomposition_exports_its_main_table(fitted):
     assert tw.load("describe", fitted).to_markdown().startswith("| sample | full | connected |")
+
+
+def test_the_report_has_the_size_of_each_subsample(fitted, report):
+    overview = report.read_text(encoding="utf-8").split("</table>")[0]
+    line = next(line for line in overview.splitlines() if ": =1+1<" in line)
+    sizes = tw.load(NAME, fitted)["sample"].filter("subsample = '=1+1'").fetchall()[-1][2:6]
+    assert re.findall(r">([\d,]+)<", line)[:4] == [f"{size:,}" for size in sizes]

@@ -163,3 +163,20 @@ def test_a_replaced_fit_keeps_its_column(con):
 def test_wrong_options_are_named(con, fits, options, message):
     with pytest.raises(tw.TwowayError, match=message):
         tw.table(fits, con=con, **options)
+
+
+def test_other_functions_have_tables_of_their_own(con):
+    described = tw.describe("records", con=con)["description"].df()
+    assert first(cells("describe", con), "Firms") == [f"{n:,}" for n in described["firms"]]
+    stored = tw.between("records", con=con)["between"].filter("method = 'plug_in'").df()
+    rows = cells("between", con, methods=["plug_in"], digits=8)
+    parts = [float(row[2]) for row in rows[1:] if row[1] != "Var(outcome)"]
+    # Each of seven parts is rounded to eight decimals.
+    total = stored.query("component == 'var_outcome'")["estimate"].sum()
+    assert sum(parts) == pytest.approx(total, abs=4e-8)
+    gaps = tw.gaps("records", trait="region = '$x$'", con=con)["gaps"].filter("part = 'firm'")
+    ((gap, error),) = gaps.select("estimate, std_error").fetchall()
+    rows = cells("gaps", con)
+    at = [row[0] for row in rows].index("Firm effects")
+    assert [rows[at][1], rows[at + 1][1]] == [f"{gap:.4f}", f"({error:.4f})"]
+    assert cells("event_study", con, digits=2)[0][3:5] == ["Mean", "Standard error"]

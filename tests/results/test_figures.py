@@ -122,3 +122,19 @@ fit.plot()
 print("matplotlib.pyplot" in sys.modules)
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False"] * 2
+
+
+def test_each_interval_fills_an_axis_of_its_own(fitted):
+    fit = tw.akm("records", std_errors=True, group_by=["hash(region) % 1"], name="se", con=fitted)
+    for subsample in (None, "0"):
+        columns = fit.plot("intervals", subsample=subsample).axes
+        stored = fit["intervals"].select("lower, upper").fetchall()
+        for axes, ends in zip(columns, stored, strict=True):
+            assert tuple(axes.collections[0].get_segments()[0][:, 0]) == ends
+            assert np.ptp(ends) > np.ptp(axes.get_xlim()) / 2
+        assert columns[0].get_yticklabels()[0].get_text() == "(hash(region) % 1) = 0"
+
+
+def test_every_bin_of_movers_has_a_tick(fitted):
+    for axes in tw.load(NAME, fitted).plot("movers_per_firm").axes:
+        assert {round(bar.get_center()[0]) for bar in axes.patches} <= set(axes.get_xticks())

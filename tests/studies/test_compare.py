@@ -1,6 +1,7 @@
 """compare gives the numbers of the functions that it stands for."""
 
 import json
+from itertools import pairwise
 
 import pytest
 from panels import estimates, random_panel
@@ -83,3 +84,14 @@ def test_the_headline_has_a_line_and_two_bars_for_each_method(frame):
 def test_it_needs_a_period(frame):
     with pytest.raises(tw.TwowayError, match="compare needs a period"):
         tw.compare(frame.drop(columns="period"))
+
+
+def test_bars_leave_no_gap_and_the_report_shows_the_leave_out_method(con, tmp_path, monkeypatch):
+    fit = tw.compare(tw.simulate(workers=800, firms=20, mobility=0.3, con=con), classes=3, con=con)
+    places = sorted(bar.get_center()[0] for bar in fit.plot("decomposition").axes[0].patches)
+    steps = [round(right - left, 6) for left, right in pairwise(places)]
+    assert sum(step > 1 for step in steps) == 4, "five parts, each a run of adjacent bars"
+    drawn = []
+    monkeypatch.setattr("twoway_sql.publishing.page.compare", lambda _, own: drawn.extend(own))
+    tw.report(con, tmp_path / "report.html")
+    assert drawn == ["simulate (truth)", "compare (leave-out)"]

@@ -72,32 +72,39 @@ def page(gateway: Gateway, snapshots: Sequence[Snapshot]) -> str:
 
 
 def _overview(snapshots: Sequence[Snapshot]) -> str:
-    columns = ("fit", "function", "source", "rows", "workers", "firms", "movers")
-    records = [shareable(snapshot.stored.record) for snapshot in snapshots]
-    lines = [
-        [*(number(record[column]) for column in columns), str(len(markup.cautions(record)))]
-        for record in records
-    ]
-    header = [*map(str.capitalize, columns), "Warnings"]
+    """A fit with subsamples has no one size, so each of them gets a line."""
+    sizes, lines = ("rows", "workers", "firms", "movers"), []
+    for snapshot in sorted(snapshots, key=lambda snapshot: "subsamples" in snapshot.stored.tables):
+        record = shareable(snapshot.stored.record)
+        for subsample, counts in (snapshot.sizes() or {None: record}).items():
+            texts = [_label(snapshot, subsample), record["function"], number(record["source"])]
+            warnings = str(len(markup.cautions(record)))
+            lines.append([*texts, *(number(counts[size]) for size in sizes), warnings])
+    header = ["Fit", "Function", "Source", *map(str.capitalize, sizes), "Warnings"]
     return _table(markup.Grid(header, lines, 3), "Fits")
 
 
+def _label(snapshot: Snapshot, subsample: str | None) -> str:
+    part = "" if subsample is None else f": {snapshot.labels.title(subsample)}"
+    return snapshot.stored.record["fit"] + part
+
+
 def _comparison(snapshots: Sequence[Snapshot]) -> list[str]:
-    """A line for each fit, subsample and method, and a figure of each one's last method."""
+    """A line for each fit, subsample and method, and a figure of each one's main method."""
     lines, shares = [], {}
     # Long lists are cut, so one fit's many subsamples must not come before the other fits.
     for snapshot in sorted(snapshots, key=lambda snapshot: "subsamples" in snapshot.stored.tables):
-        found: dict[tuple[str, str], dict] = {}
+        found: dict[str, dict[str, dict]] = {}
         for row in snapshot.rows("decomposition"):
-            label = snapshot.stored.record["fit"]
-            label += f": {row['subsample']}" if "subsample" in row else ""
-            method = markup.METHODS.get(row["method"]) or row["method"]
-            found.setdefault((label, method), {})[row["component"]] = row
-        for key, rows in found.items():
-            lines.append([*key, *(_cell(rows.get(component, {})) for component in _COMPARED)])
-        for label, method in dict(found.keys()).items():
-            own = {component: row["share"] for component, row in found[label, method].items()}
-            shares[f"{label} ({method.lower()})"] = own
+            methods = found.setdefault(_label(snapshot, row.get("subsample")), {})
+            methods.setdefault(row["method"], {})[row["component"]] = row
+        for label, methods in found.items():
+            for method, rows in methods.items():
+                cells = [_cell(rows.get(component, {})) for component in _COMPARED]
+                lines.append([label, name := markup.METHODS.get(method, method), *cells])
+                if method == markup.main_method(methods):
+                    own = {component: row["share"] for component, row in rows.items()}
+                    shares[f"{label} ({name if name[:3].isupper() else name.lower()})"] = own
     if not lines:
         return []
     header = ["Fit", "Method", *(markup.COMPONENTS[component] for component in _COMPARED)]
@@ -121,12 +128,13 @@ def _section(gateway: Gateway, snapshot: Snapshot, position: int) -> str:
     made = f"{record['function']}, {record['created']:%Y-%m-%d %H:%M} UTC"
     parts = [f'<h2 id="fit-{position}">{escape(record["fit"])}</h2>']
     parts.append(f'<p class="note">{escape(made)}, twoway_sql {escape(record["version"])}</p>')
-    parts += [f'<p class="warning">{escape(text)}</p>' for text in markup.cautions(record)]
+    cautions = map(snapshot.labels.warning, markup.cautions(record))
+    parts += [f'<p class="warning">{escape(text)}</p>' for text in cautions]
     parts += [f'<p class="note">{escape(text)}</p>' for text in snapshot.notes()]
 
     grids = {name: grid_of(snapshot, name) for name in stored.tables if snapshot.rows(name)}
     for name in list(grids)[:1]:
-        parts.append(_table(grids.pop(name), _title(name)))
+        parts.append(_table(grids.pop(name), markup.title(name)))
     figures = [
         _figure(plot(gateway, stored, {name: drawing}, name, None), drawing.caption)
         for name, drawing in drawings(stored).items()
@@ -138,14 +146,10 @@ def _section(gateway: Gateway, snapshot: Snapshot, position: int) -> str:
     ]
     grids["options"] = markup.Grid(["option", "value"], options, 2)
     parts += [
-        f"<details><summary>{escape(_title(name))}</summary>{_table(grid, '')}</details>"
+        f"<details><summary>{escape(markup.title(name))}</summary>{_table(grid, '')}</details>"
         for name, grid in grids.items()
     ]
     return "<section>" + "\n".join(parts) + "</section>"
-
-
-def _title(table: str) -> str:
-    return table.replace("_", " ").capitalize()
 
 
 def _table(grid: markup.Grid, caption: str) -> str:

@@ -1,10 +1,11 @@
 """A fit's small tables as HTML, LaTeX, Markdown and CSV. Users' text stays text in each."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
+from ..errors import TwowayError, suggest
 from .summary import Rows, number
 
 COMPONENTS = {
@@ -44,6 +45,13 @@ FORMULA_START = r"(^|[;\t\r\n])([\s\"]*[=+\-@])"
 PLAIN_NUMBER = r"-?[0-9]+(\.[0-9]+)?"
 
 _WIDEST = 9
+_TITLES = {
+    "std_error": "Standard error",
+    "mc_error": "Error of draws",
+    "df": "Degrees of freedom",
+    "p_value": "p-value",
+    "asymptotic_p_value": "Asymptotic p-value",
+}
 _LATEX = (
     {character: "\\" + character for character in "&%$#_{}"}
     | {
@@ -93,12 +101,12 @@ def decomposition_grid(rows: Rows) -> Grid:
     return Grid(header, lines, 1 + split)
 
 
-def plain_grid(rows: Rows) -> Grid:
+def plain_grid(rows: Rows, show: Callable[[str, Any], str] | None = None) -> Grid:
     """The columns that hold anything, with any subsample in front. A few long rows are turned."""
     columns = [column for column in rows[0] if any(row[column] is not None for row in rows)]
     columns.sort(key=lambda name: name != "subsample")
     texts = [i for i, name in enumerate(columns) if isinstance(rows[0][name], str)]
-    lines = [[number(row[column]) for column in columns] for row in rows]
+    lines = [[show(c, row[c]) if show else number(row[c]) for c in columns] for row in rows]
     if len(columns) > _WIDEST > len(lines) and texts == [0]:
         header, *turned = zip(columns, *lines, strict=True)
         return Grid(header, turned, 1)
@@ -109,12 +117,23 @@ def estimate(value: float | None) -> str:
     """Four decimals, or more where those would leave fewer than two digits."""
     if value is None:
         return "-"
-    decimals = next((d for d in range(4, 9) if abs(value) >= 10.0 ** (1 - d)), 4)
-    return f"{round(value, decimals) + 0:.{decimals}f}"
+    return decimals(value, next((d for d in range(4, 9) if abs(value) >= 10.0 ** (1 - d)), 4))
+
+
+def decimals(value: float | None, digits: int) -> str:
+    """Adding zero turns the -0.0 of a small negative number into 0.0."""
+    return "" if value is None else f"{round(value, digits) + 0:.{digits}f}"
+
+
+def standard_error(value: float | None, digits: int) -> str:
+    """In parentheses. One that would be printed as zero gets the decimals to show a digit."""
+    while value and round(value, digits) == 0 and digits < 12:
+        digits += 1
+    return "" if value is None else f"({decimals(value, digits)})"
 
 
 def percent(share: float | None) -> str:
-    return "" if share is None else f"{share:.1%}"
+    return "" if share is None else f"{share:.1%}".replace("-0.0%", "0.0%")
 
 
 def cautions(record: Mapping[str, Any]) -> list[str]:
@@ -128,9 +147,31 @@ def main_method(methods: Iterable[str]) -> str:
     return next((method for method in ("leave_out", "homoskedastic") if method in own), own[0])
 
 
+def chosen_methods(methods: Sequence[str], known: Iterable[str]) -> Sequence[str]:
+    names = dict.fromkeys(known)
+    for method in methods:
+        if method not in names:
+            hint = suggest(method, names, "methods to choose from")
+            raise TwowayError(f"methods lists {method!r}, which none of the fits has. {hint}")
+    return methods
+
+
+def method_note(method: str, name: str | None = None) -> str:
+    return f"{name or METHODS.get(method, method)}: {METHOD_NOTES.get(method, method)}."
+
+
 def title(name: str) -> str:
     """A column's or a table's name as words."""
-    return name[:1].upper() + name[1:].replace("_", " ")
+    return _TITLES.get(name) or name[:1].upper() + name[1:].replace("_", " ")
+
+
+def in_words(column: str, value: Any, digits: int) -> str:
+    """A cell of a result table, for a paper."""
+    if isinstance(value, float):
+        return percent(value) if column.startswith("share") else decimals(value, digits)
+    if column in ("method", "component", "test") and value:
+        return METHODS.get(value) or COMPONENTS.get(value) or title(value)
+    return "" if value is None else number(value)
 
 
 def latex_text(text: str) -> str:

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from typing import Any
 
 from ..errors import TwowayError
 from .display import display_of
-from .markup import CENTRED_NOTE, Grid, cautions, html, plain_grid, title
+from .markup import CENTRED_NOTE, Grid, cautions, chosen_methods, html, in_words, plain_grid, title
 from .store import Store, Stored
 from .summary import Rows, wrap
 from .variables import Labels, read_rows
@@ -49,10 +50,10 @@ class Snapshot:
         """The rows, workers, firms and movers of each subsample, or under None of the fit."""
         if "subsamples" not in self.stored.tables:
             return {None: self.stored.record}
-        last = {row["subsample"]: row for row in self.rows("sample")}
-        # `publish` may have withheld the last step, and an earlier one is not the sample.
-        final = max((row["step"] for row in last.values()), default=0)
-        return {label: row for label, row in last.items() if row["step"] == final}
+        return {row["subsample"]: row for row in self.rows("sample")}
+
+    def cautions(self) -> list[str]:
+        return list(map(self.labels.warning, cautions(self.stored.record)))
 
     def notes(self) -> list[str]:
         """What a reader could take wrongly from the tables of such a fit."""
@@ -91,17 +92,21 @@ def main_grid(snapshot: Snapshot) -> Grid:
 
 def article_grid(snapshot: Snapshot, methods: Sequence[str], digits: int) -> Grid:
     """What `table` prints of a fit that is not shown by its decomposition."""
-    article, tables = display_of(snapshot.stored).article, snapshot.tables()
-    if article and tables.get(next(iter(snapshot.stored.tables), "")):
-        return article(tables, methods, digits)
-    grid = main_grid(snapshot)
+    display, main = display_of(snapshot.stored), next(iter(snapshot.stored.tables), "")
+    if not (rows := snapshot.rows(main)):
+        return main_grid(snapshot)
+    if display.article:
+        return display.article(snapshot.tables(), methods, digits)
+    if chosen_methods(methods, (row["method"] for row in rows if "method" in row)):
+        rows = [row for row in rows if row["method"] in methods]
+    grid = plain_grid(rows, partial(in_words, digits=digits))
     return grid._replace(header=list(map(title, grid.header)))
 
 
 def notebook(snapshot: Snapshot) -> str:
     record, names = snapshot.stored.record, snapshot.stored.tables
     parts = [f"<p><b>{escape(record['fit'])}</b> ({escape(record['function'])})</p>"]
-    parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in cautions(record)]
+    parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in snapshot.cautions()]
     parts += [html(grid_of(snapshot, name), name, 30) for name in names if snapshot.rows(name)]
     parts += [f"<p>{escape(text)}</p>" for text in snapshot.notes()]
     parts.append(f"<p>Tables: {escape(', '.join(names))}</p>")

@@ -36,6 +36,8 @@ VALUE_LABELS = Table(
     level="aggregate",
 )
 
+_BARE = re.compile(r"-?[\d.]+|true|false")
+
 
 def read_rows(gateway: Gateway, stored: Stored, table: str) -> list[dict[str, Any]]:
     """No rows, if the fit lacks the table."""
@@ -64,11 +66,13 @@ class Labels:
 
     by_variable: the label of each code, by the variable's name in lower case.
     subsamples: the name of each subsample, by its stored one.
+    titles: by that name, one that also says what any bare number in it is a value of.
     """
 
     by_variable: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)
     subsamples: dict[str, str] = field(default_factory=dict)
+    titles: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, gateway: Gateway, stored: Stored) -> "Labels":
@@ -77,15 +81,23 @@ class Labels:
             found.setdefault(row["variable"].lower(), {})[row["code"]] = row["label"]
         options = json.loads(stored.record["options"])
         labels = cls({name: _distinct(own) for name, own in found.items()}, options)
-        names = {}
-        for row in read_rows(gateway, stored, "subsamples") if found else []:
-            parts = list(map(labels.value, options["group_by"], row["groups"]))
-            if row["first_period"] is not None:
-                ends = (row["first_period"], row["last_period"])
-                parts.append(" to ".join(labels.value(options["period"], end) for end in ends))
-            names[row["subsample"]] = ", ".join(parts)
+        names, titles = {}, {}
+        for row in read_rows(gateway, stored, "subsamples"):
+            variables = options.get("group_by") or ()
+            groups = list(map(labels.value, variables, row["groups"]))
+            ends = [row[end] for end in ("first_period", "last_period") if row[end] is not None]
+            window = [" to ".join(labels.value(options["period"], end) for end in ends)] * bool(
+                ends
+            )
+            names[row["subsample"]] = ", ".join(groups + window) if found else row["subsample"]
+            if any(_BARE.fullmatch(group) for group in groups):
+                titles[row["subsample"]] = ", ".join([*map(_spelt_out, variables, groups), *window])
         labels.subsamples.update(_distinct(names))
+        labels.titles.update({labels.subsample(name): text for name, text in titles.items()})
         return labels
+
+    def title(self, subsample: str) -> str:
+        return self.titles.get(subsample, subsample)
 
     def value(self, variable: str, code: Any) -> Any:
         own = self.by_variable.get((bare_name(variable) or variable).lower(), {})
@@ -111,10 +123,11 @@ class Labels:
         return [{name: self._cell(name, value) for name, value in row.items()} for row in rows]
 
     def _cell(self, column: str, value: Any) -> Any:
-        if not self.by_variable or value is None:
+        if value is None:
             return value
-        if column in ("trait_value", "reference"):
-            return self.value(self.options.get("trait") or "", value)
+        if column in ("trait_value", "reference") and (trait := self.options.get("trait")):
+            code = str(value).lower() if isinstance(value, bool) else code_text(value)
+            return _spelt_out(trait, self.value(trait, code))
         if column == "subsample":
             return self.subsample(value)
         return self.term(value) if column == "term" else value
@@ -124,3 +137,8 @@ def _distinct(labels: Mapping[str, str]) -> dict[str, str]:
     """Displays go by name, so two codes under one name would be shown as one group."""
     counts = Counter(labels.values())
     return {c: f"{text} ({c})" if counts[text] > 1 else text for c, text in labels.items()}
+
+
+def _spelt_out(variable: str, group: str) -> str:
+    variable = bare_name(variable) or f"({variable})"
+    return f"{variable} = {group}" if _BARE.fullmatch(group) else group

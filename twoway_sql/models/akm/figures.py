@@ -1,8 +1,9 @@
 """Figures of a fit with worker and firm effects: its mobility, its effects and its residuals."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
-from ...results.figures.drawing import COLOURS, Figures, Panel, as_percent
+from ...results.figures.decomposition import MOST_LINES
+from ...results.figures.drawing import COLOURS, Figures, Panel, as_percent, first_of, in_columns
 from ...results.markup import COMPONENTS
 
 if TYPE_CHECKING:
@@ -20,15 +21,18 @@ _MOST_BINS = 40
     tables=["observations"],
 )
 def _movers_per_firm(axes: "Axes", panel: Panel) -> None:
+    from matplotlib.ticker import MultipleLocator
+
     bins, firms, rows = zip(*panel.query("akm/figures.movers_per_firm"), strict=True)
     for offset, shares, colour, label in (
         (-0.2, firms, COLOURS[0], "Firms"),
         (0.2, rows, COLOURS[1], "Observations"),
     ):
         axes.bar([b + offset for b in bins], shares, 0.38, color=colour, label=label)
-    axes.locator_params(axis="x", integer=True, nbins=4 if panel.small else 10, min_n_ticks=1)
+    axes.xaxis.set_major_locator(MultipleLocator(1))
     axes.xaxis.set_major_formatter(lambda position, _: _doubling(round(position)))
-    axes.tick_params(axis="x", labelsize=7 if panel.small or max(bins) > 9 else 8)
+    crowded = panel.small or max(bins) > 9
+    axes.tick_params(axis="x", labelsize=7 if crowded else 8, labelrotation=90 * crowded)
     axes.set(xlabel="Movers at the firm", ylabel="Share")
     as_percent(axes.yaxis)
 
@@ -82,16 +86,25 @@ def _residuals(axes: "Axes", panel: Panel) -> None:
     "The leave-out components with their 95% intervals. Where the two intervals differ, the "
     "network has a bottleneck, and the normal one can fail.",
     tables=["intervals"],
+    across_subsamples=True,
 )
 def _intervals(axes: "Axes", panel: Panel) -> None:
     rows = panel.rows("intervals")
-    for offset, prefix, colour, label in (
-        (-0.12, "", COLOURS[0], "Normal"),
-        (0.12, "weak_", COLOURS[1], "Allowing for bottlenecks"),
-    ):
-        places = [place + offset for place in range(len(rows))]
-        lower, upper = ([row[prefix + end] for row in rows] for end in ("lower", "upper"))
-        axes.hlines(places, lower, upper, color=colour, lw=2, label=label)
-        axes.plot([row["estimate"] for row in rows], places, "|", color=COLOURS[6], ms=6)
-    axes.set_yticks(range(len(rows)), [COMPONENTS[row["component"]] for row in rows])
-    axes.set(xlabel="Estimate", ylabel="Component", ylim=(len(rows) - 0.5, -0.5))
+    every = list(dict.fromkeys(row.get("subsample", "") for row in rows))
+    labels, figure = every[:MOST_LINES], cast(Any, axes.figure)
+    components = list(dict.fromkeys(row["component"] for row in rows))
+    titles = [COMPONENTS[component] for component in components]
+    columns = in_columns(axes, titles, list(map(panel.labels.title, labels)))
+    for component, column in zip(components, columns, strict=True):
+        own = [r for r in rows if r["component"] == component and r.get("subsample", "") in labels]
+        for offset, prefix, colour, label in (
+            (-0.17, "", COLOURS[0], "Normal"),
+            (0.17, "weak_", COLOURS[1], "Allowing for bottlenecks"),
+        ):
+            places = [labels.index(row.get("subsample", "")) + offset for row in own]
+            lower, upper = ([row[prefix + end] for row in own] for end in ("lower", "upper"))
+            column.hlines(places, lower, upper, color=colour, lw=2, label=label)
+            column.plot([row["estimate"] for row in own], places, "|", color=COLOURS[6], ms=6)
+        column.grid(False)
+    figure.set_figheight(1.5 + 0.35 * len(labels))
+    figure.supxlabel("Estimate and 95% interval" + first_of(len(labels), len(every)), fontsize=9)

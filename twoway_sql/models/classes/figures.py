@@ -81,8 +81,10 @@ def _objectives(axes: "Axes", panel: Panel) -> None:
     explained = {1: 0.0} | {
         row["classes"]: row["explained"] or 0 for row in panel.rows("objectives")
     }
-    axes.plot(list(explained), list(explained.values()), "o-", color=COLOURS[0], clip_on=False)
+    # A line would suggest values for numbers of classes that were not tried.
+    style = "o-" if len(explained) == max(explained) else "o"
+    axes.plot(list(explained), list(explained.values()), style, color=COLOURS[0], clip_on=False)
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.grid(axis="y")
-    axes.set(xlabel="Number of classes", ylabel="Explained", ylim=(0, 1))
+    axes.set(xlabel="Number of classes", ylabel="Variance explained", ylim=(0, 1))
     as_percent(axes.yaxis)

@@ -1,8 +1,11 @@
 """Figures of `lpr`: wages, mobility and sorting by type and class, and the search."""
 
+from itertools import chain
+from math import isfinite
 from typing import TYPE_CHECKING, Any
 
 from ...results.figures.drawing import COLOURS, Figures, Panel, as_percent, plain
+from ...results.markup import title
 from ...sql import identifier
 
 if TYPE_CHECKING:
@@ -15,7 +18,7 @@ def _known(value: float | None) -> float:
     return float("nan") if value is None else value
 
 
-def _by_type(axes: "Axes", panel: Panel, table: str, column: str, title: str) -> None:
+def _by_type(axes: "Axes", panel: Panel, table: str, column: str, axis: str) -> None:
     """A line over the classes for each type. Of many types, the legend names only some."""
     from matplotlib import colormaps
 
@@ -26,22 +29,26 @@ def _by_type(axes: "Axes", panel: Panel, table: str, column: str, title: str) ->
     for kind in range(1, types + 1):
         line = [(place, _known(value)) for own, place, value in rows if own == kind]
         colour = colormaps["viridis"](0.85 * (kind - 1) / max(types - 1, 1))
-        label = None if (types - kind) % -(-types // 8) else f"type {kind}"
+        label = None if (types - kind) % -(-types // 8) else f"Type {kind}"
         axes.plot(*zip(*line, strict=True), "o-", markersize=2.5, color=colour, label=label)
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.grid(axis="y")
-    axes.set(xlabel="Firm class", ylabel=title)
+    axes.set(xlabel="Firm class", ylabel=axis)
 
 
-def _bars(axes: "Axes", bars: list[tuple[str, Any]], title: str) -> None:
+def _in_words(name: str) -> str:
+    return title("wage dispersion" if name == "sd" else name.replace("job_finding", "job-finding"))
+
+
+def _bars(axes: "Axes", bars: list[tuple[str, Any]], axis: str) -> None:
     bars = [(name, value) for name, value in bars if value is not None]
     axes.barh(range(len(bars)), [value for _, value in bars], color=COLOURS[0], height=0.6)
-    axes.set_yticks(range(len(bars)), [plain(name, 60) for name, _ in bars])
+    axes.set_yticks(range(len(bars)), [plain(_in_words(name), 60) for name, _ in bars])
     axes.tick_params(axis="y", length=0, labelsize=8 if len(bars) < 18 else 6)
     axes.invert_yaxis()
     axes.axvline(0, color="black", linewidth=0.6)
     axes.grid(axis="x")
-    axes.set(xlabel=title)
+    axes.set(xlabel=axis)
 
 
 @FIGURES.add("wages", "The mean outcome of each type in each class.", tables=["wages"])
@@ -74,13 +81,20 @@ def _layoff_rates(axes: "Axes", panel: Panel) -> None:
     tables=["allocations"],
 )
 def _dependence(axes: "Axes", panel: Panel) -> None:
+    from matplotlib.colors import TwoSlopeNorm
+
     rows = [row for row in panel.rows("allocations") if row["allocation"] == "observed"]
     types, classes = (max(row[key] for row in rows) for key in ("worker_type", "firm_class"))
     grid = [[0.0] * classes for _ in range(types)]
     for row in rows:
         grid[row["worker_type"] - 1][row["firm_class"] - 1] = _known(row["dependence"])
     edges = ([i + 0.5 for i in range(count + 1)] for count in (classes, types))
-    panel.scales["Dependence"] = axes.pcolormesh(*edges, grid, cmap="Blues", vmin=0)
+    # White is no sorting.
+    colours: Any = {
+        "cmap": "RdBu_r",
+        "norm": TwoSlopeNorm(1, 0, max(2, *filter(isfinite, chain(*grid)))),
+    }
+    panel.scales["Share of matches, against no sorting"] = axes.pcolormesh(*edges, grid, **colours)
     axes.locator_params(integer=True, min_n_ticks=1)
     axes.set(xlabel="Firm class", ylabel="Worker type")
 
@@ -92,15 +106,13 @@ def _dependence(axes: "Axes", panel: Panel) -> None:
 )
 def _sorting(axes: "Axes", panel: Panel) -> None:
     path = sorted((row["elapsed"], _known(row["correlation"])) for row in panel.rows("cohort"))
-    axes.plot(*zip(*path, strict=True), color=COLOURS[0], label="cohort")
+    axes.plot(*zip(*path, strict=True), color=COLOURS[0], label="Cohort")
     pooled = [row for row in panel.rows("sorting") if row["cell"] is None]
     for row, colour, dashes in zip(pooled, COLOURS[1:], ("--", ":", "-."), strict=False):
         if row["correlation"] is not None:
             axes.axhline(
-                row["correlation"], color=colour, linestyle=dashes, label=row["allocation"]
+                row["correlation"], color=colour, linestyle=dashes, label=title(row["allocation"])
             )
-    axes.update_datalim([(0, 0)])
-    axes.autoscale_view()
     axes.set(xlabel="Periods since the start", ylabel="Correlation")
 
 

@@ -87,7 +87,10 @@ def _change(axes: "Axes", panel: Panel) -> None:
                     values, linestyle=line, marker=marker, color=colour, label=f"{name}, {part}"
                 )
     step = -(-len(labels) // 6)
-    axes.set_xticks(range(0, len(labels), step), [plain(label, 16) for label in labels[::step]])
+    axes.set_xticks(
+        range(0, len(labels), step),
+        [plain(panel.labels.title(label), 16) for label in labels[::step]],
+    )
     axes.axhline(0, color="black", linewidth=0.6, zorder=1)
     axes.set(xlabel=f"Subsample (groups of {plain(item)})", ylabel="Change in the variance")
 
@@ -100,6 +103,9 @@ def _change(axes: "Axes", panel: Panel) -> None:
 )
 def _gaps(axes: "Axes", panel: Panel) -> None:
     rows = [row for row in panel.rows("gaps") if not row["part"].endswith("_alternative")]
+    # Without controls, or for a fixed trait, some parts are zero by construction.
+    shown = {row["part"] for row in rows if abs(row["estimate"]) > 1e-9} | {"total", "firm"}
+    rows = [row for row in rows if row["part"] in shown]
     parts = list(dict.fromkeys(row["part"] for row in rows))
     values = list(dict.fromkeys(row["trait_value"] for row in rows))[:_MOST_ITEMS]
     height = 0.7 / len(values)
@@ -112,7 +118,7 @@ def _gaps(axes: "Axes", panel: Panel) -> None:
             xerr=[_NORMAL_95 * (row["std_error"] or 0) for row in own],
             error_kw={"linewidth": 0.8},
             color=colour,
-            label=f"Value {plain(str(value), 20)}",
+            label=plain(str(value), 24),
         )
     axes.set_yticks(range(len(parts)), [part.capitalize() for part in parts])
     axes.set_ylim(len(parts) - 0.5, -0.5)

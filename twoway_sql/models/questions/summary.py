@@ -5,6 +5,7 @@ from typing import Any
 
 from ...results.display import Display, Layouts, Tables, in_turn
 from ...results.summary import Rows, draws_note, fixed, labelled, listed, wrap
+from . import articles
 from .figures import BETWEEN_FIGURES, GAPS_FIGURES, best_method
 
 _COMPONENTS = ("var_outcome", "var_worker", "var_firm", "cov_worker_firm", "var_residual")
@@ -107,7 +108,13 @@ def _answers_only(tables: Tables, layouts: Layouts) -> list[str]:
     return in_turn(tables, {name: show for name, show in layouts.items() if name not in hidden})
 
 
-BETWEEN_DISPLAY = Display({"between": _between}, BETWEEN_FIGURES, _answers_only, main="between")
+BETWEEN_DISPLAY = Display(
+    {"between": _between}, BETWEEN_FIGURES, _answers_only, main="between", article=articles.between
+)
 GAPS_DISPLAY = Display(
-    {"gaps": _gaps, "correlations": _correlations}, GAPS_FIGURES, _answers_only, centred=False
+    {"gaps": _gaps, "correlations": _correlations},
+    GAPS_FIGURES,
+    _answers_only,
+    centred=False,
+    article=articles.gaps,
 )

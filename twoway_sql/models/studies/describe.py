@@ -9,12 +9,12 @@ from ...panel.panel import Counts
 from ...panel.records import read_panel
 from ...results.tables import SAMPLE, Result
 from ...sql import Sql, render
-from .summary import DISPLAY
+from .summary import DESCRIBED
 from .tables import DESCRIPTION
 
 
 # The last step of `sample` would give away the counts of a suppressed row of the description.
-@declare(DESCRIPTION, replace(SAMPLE, cells=None), display=DISPLAY)
+@declare(DESCRIPTION, replace(SAMPLE, cells=None), display=DESCRIBED)
 def describe(
     job: Job,
     data: options.Data,

@@ -117,7 +117,7 @@ def _by_subsample(component: str, title: str, axes: "Axes", panel: Panel) -> Non
             label=METHODS[method],
         )
     axes.axhline(0, color="black", linewidth=0.6, clip_on=False)
-    names = [plain(label, 24) for label in shown]
+    names = [plain(panel.labels.title(label), 24) for label in shown]
     slanted = len(names) * max(map(len, names)) > 70
     axes.set_xticks(
         range(len(shown)), names, rotation=30 * slanted, ha="right" if slanted else "center"

@@ -1,10 +1,12 @@
 """How the studies are shown."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from ...results.display import Display
+from ...results.display import Display, Tables
 from ...results.figures.decomposition import SHARES
-from ...results.markup import COMPONENTS, METHODS, Grid, estimate, percent
+from ...results.markup import COMPONENTS, METHODS, Grid, chosen_methods, decimals, estimate, percent
 from ...results.summary import Rows, fixed, listed, sideways
 from ..akm.summary import whole_variance, with_coverage
 from ..classes.summary import arrange, headline, headline_text
@@ -30,6 +32,38 @@ def _mobility_bias(rows: Rows) -> str:
         line = lines.setdefault((row["component"], row["share_kept"]), first | methods)
         line[row["method"]] = fixed(row["estimate"])
     return listed(list(lines.values()))
+
+
+_SETS = {"full": "All records", "connected": "Connected set", "leave_out": "Leave-out set"}
+_DESCRIBED = {
+    "rows": "Observations",
+    "workers": "Workers",
+    "firms": "Firms",
+    "movers": "Movers",
+    "movers_per_firm": "Movers per firm, mean",
+    "movers_per_firm_p10": "Movers per firm, 10th percentile",
+    "movers_per_firm_p50": "Movers per firm, median",
+    "movers_per_firm_p90": "Movers per firm, 90th percentile",
+    "mean_outcome": "Mean outcome",
+    "var_outcome": COMPONENTS["var_outcome"],
+    "between_firm_share": "Share between firms",
+}
+
+
+def _description(tables: Tables, methods: Sequence[str], digits: int) -> Grid:
+    chosen_methods(methods, [])
+    rows = tables["description"]
+
+    def cell(column: str, value: Any) -> str:
+        if column == "between_firm_share":
+            return percent(value)
+        if isinstance(value, int):
+            return f"{value:,}"
+        return decimals(value, 1 if column == "movers_per_firm" else digits)
+
+    lines = [[name, *(cell(key, row[key]) for row in rows)] for key, name in _DESCRIBED.items()]
+    notes = ["Percentiles of movers per firm are weighted by workers."]
+    return Grid(["", *(_SETS[row["sample"]] for row in rows)], lines, 1, notes)
 
 
 def headline_grid(rows: Rows) -> Grid:
@@ -58,3 +92,4 @@ COMPARISON = Display(
 DISPLAY = Display(
     {"mobility_bias": _mobility_bias, "description": sideways, "event_study": _event_study}, FIGURES
 )
+DESCRIBED = replace(DISPLAY, article=_description)

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ...errors import TwowayError, suggest
-from ...results.markup import COMPONENTS, METHOD_NOTES, METHODS, main_method
+from ...errors import TwowayError
+from ...results.markup import COMPONENTS, METHODS, chosen_methods, main_method, method_note
 from . import layout
 from .layout import Block, Cell, Layout
 from .samples import Components, Sample
@@ -25,11 +25,7 @@ class Column(NamedTuple):
 
 def columns_of(samples: Sequence[Sample], methods: Sequence[str]) -> list[Column]:
     """By default one sample shows all its methods, and several show the main one of each."""
-    known = dict.fromkeys(method for sample in samples for method in sample.methods)
-    for method in methods:
-        if method not in known:
-            hint = suggest(method, known, "methods of these fits")
-            raise TwowayError(f"methods lists {method!r}, which none of the fits has. {hint}")
+    chosen_methods(methods, (method for sample in samples for method in sample.methods))
     columns = []
     for sample in samples:
         default = list(sample.methods) if len(samples) == 1 else [main_method(sample.methods)]
@@ -138,9 +134,9 @@ class Content:
         return lines
 
     def _notes(self, methods: Sequence[str], blocks: Sequence[Block]) -> list[str]:
-        notes = [f"{self._method(m)}: {METHOD_NOTES.get(m, 'see the manual')}." for m in methods]
-        outcomes = {sample.options.get("outcome") for sample in self._samples} - {None, "outcome"}
-        if len(outcomes) == 1:
+        notes = [method_note(method, self._method(method)) for method in methods]
+        outcomes = {sample.options.get("outcome") for sample in self._samples}
+        if len(outcomes) == 1 and outcomes - {None, "outcome"}:
             (outcome,) = map(str, outcomes)
             notes.insert(0, f"The outcome is {self._names.get(outcome, outcome)}.")
         if any(sample.has_controls for sample in self._samples):

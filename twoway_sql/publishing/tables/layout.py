@@ -1,7 +1,10 @@
 """A table for a paper, in no format yet."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
+
+from ...results import markup
 
 
 class Cell(NamedTuple):
@@ -34,27 +37,29 @@ class Layout(NamedTuple):
         return len(self.headers[0])
 
 
-def fixed(value: float | None, digits: int, around: str = "{}") -> Cell:
+def shown(text: str, value: float | None = None) -> Cell:
+    """A cell that a spreadsheet shows as this text. Without a value, the number is read from it."""
+    found = re.fullmatch(r"(\(?)(-?\d[\d,]*)(\.\d+)?(%?)(\)?)", text)
+    if not found:
+        return Cell(text)
+    before, whole, decimals, percent, after = found.groups("")
     if value is None:
-        return Cell()
-    # Adding zero turns the -0.0 of a small negative number into 0.0.
-    text, pattern = (
-        f"{round(value, digits) + 0:.{digits}f}",
-        "0" + f".{'0' * digits}" * (digits > 0),
-    )
-    return Cell(around.format(text), value, around.format(pattern))
+        value = float(whole.replace(",", "") + decimals) / (100 if percent else 1)
+    digits = ("#,##0" if "," in whole else "0") + re.sub(r"\d", "0", decimals)
+    return Cell(text, value, before + digits + percent + after)
+
+
+def fixed(value: float | None, digits: int) -> Cell:
+    return shown(markup.decimals(value, digits), value)
 
 
 def error(value: float | None, digits: int) -> Cell:
-    """An error that would be printed as zero gets the decimals to show its first digit."""
-    while value and round(value, digits) == 0 and digits < 12:
-        digits += 1
-    return fixed(value, digits, "({})")
+    return shown(markup.standard_error(value, digits), value)
 
 
 def share(value: float | None) -> Cell:
-    return Cell() if value is None else Cell(f"{round(value, 3) + 0:.1%}", value, "0.0%")
+    return shown(markup.percent(value), value)
 
 
 def count(value: int | None) -> Cell:
-    return Cell() if value is None else Cell(f"{value:,}", value, "#,##0")
+    return shown("" if value is None else f"{value:,}")

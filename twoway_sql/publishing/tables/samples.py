@@ -20,6 +20,7 @@ class Sample:
 
     fit: str
     subsample: str | None
+    title: str
     methods: Mapping[str, Components]
     sizes: Mapping[str, Any]
     options: Mapping[str, Any]
@@ -45,7 +46,8 @@ def samples_of(snapshot: Snapshot, gateway: Gateway | None) -> list[Sample]:
         net = _explained(methods)
         explained = (from_rows.get(subsample), net) if _has_controls(options) else (net, net)
         size = sizes.get(subsample, {})
-        samples.append(Sample(record["fit"], subsample, methods, size, options, explained))
+        title = snapshot.labels.title(subsample or "")
+        samples.append(Sample(record["fit"], subsample, title, methods, size, options, explained))
     return samples
 
 

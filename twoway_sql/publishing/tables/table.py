@@ -1,7 +1,6 @@
 """`table`: fits or subsamples side by side, as a journal prints them."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -21,7 +20,7 @@ from ...results.saving.targets import checked_target, refuse_inputs
 from ...results.snapshot import Snapshot, article_grid
 from .content import Column, Content, columns_of
 from .formats import AS_TEXT, write_workbook
-from .layout import Block, Cell, Layout
+from .layout import Block, Cell, Layout, shown
 from .samples import Sample, samples_of
 
 ENDINGS = {".tex": "latex", ".md": "markdown", ".html": "html", ".txt": "text", ".xlsx": "xlsx"}
@@ -81,7 +80,7 @@ def table(
     Returns:
         The table as text, or for xlsx the bytes of the workbook.
     """
-    shown = []
+    given = []
     for fit in fits if isinstance(fits, list | tuple) else [fits]:
         if isinstance(fit, str) and con is not None:
             fit = Fit(checked_connection(con), fit)
@@ -89,8 +88,8 @@ def table(
             raise TwowayError(
                 f"fits has {fit!r:.60}, which is not a fit. Give fits, or their names with con=."
             )
-        shown.append(Shown(fit._snapshot, fit._gateway, fit._is_current()))
-    return make_table(shown, format, methods, digits, labels, output)
+        given.append(Shown(fit._snapshot, fit._gateway, fit._is_current()))
+    return make_table(given, format, methods, digits, labels, output)
 
 
 def make_table(
@@ -209,7 +208,7 @@ def _titles(
         named = len(fits) > 1 or given or samples[0][0].fit in names
         titles = []
         for place, sample in every:
-            part = sample.subsample and names.get(sample.subsample, sample.subsample)
+            part = sample.subsample and names.get(sample.subsample, sample.title)
             titles.append(": ".join(filter(None, [(given or fits)[place] if named else "", part])))
     else:
         raise TwowayError(
@@ -231,19 +230,8 @@ def _of_grid(grid: Grid, labels: Any, cautions: Sequence[str]) -> Layout:
         )
     lines = [
         [Cell(names.get(text, text)) for text in line[: grid.labels]]
-        + [_read_back(text) for text in line[grid.labels :]]
+        + [shown(text) for text in line[grid.labels :]]
         for line in grid.lines
     ]
     header = header[: grid.labels] + titles if titles else header
     return Layout([header], [Block("", lines)], [*grid.notes, *cautions], grid.labels)
-
-
-def _read_back(text: str) -> Cell:
-    """A grid holds text, and a spreadsheet wants the numbers."""
-    found = re.fullmatch(r"(\(?)(-?[\d,]+)(\.\d+)?(%?)(\)?)", text)
-    if not found:
-        return Cell(text)
-    before, whole, decimals, percent, after = found.groups("")
-    value = float(whole.replace(",", "") + decimals) / (100 if percent else 1)
-    digits = ("#,##0" if "," in whole else "0") + re.sub(r"\d", "0", decimals)
-    return Cell(text, value, before + digits + percent + after)

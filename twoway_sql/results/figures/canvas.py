@@ -95,7 +95,9 @@ def plot(
             hint = suggest(str(subsample), by_name, "subsamples")
             raise TwowayError(f"The fit {fit!r} has no fitted subsample {subsample!r}. {hint}")
         labels = [subsample]
-        known = {key: drawing for key, drawing in known.items() if not drawing.across_subsamples}
+        known = {
+            key: drawing for key, drawing in known.items() if "subsamples" not in drawing.tables
+        }
     if name is None:
         return {key: _draw(gateway, stored, each, labels, names) for key, each in known.items()}
     if name not in known:
@@ -120,15 +122,18 @@ def _draw(
         }
         return Panel(gateway, tables, names, small=len(labels) > 1)
 
+    def title(label: str) -> str:
+        return names.title(names.subsample(label))
+
     if drawing.across_subsamples or len(labels) < 2:
-        whole = drawing.across_subsamples or not labels
+        whole = not labels or (drawing.across_subsamples and len(labels) > 1)
         with canvas() as picture:
             axes = picture.add_subplot()
             only = Panel(gateway, stored.tables, names) if whole else panel(labels[0])
             drawing.draw(axes, only)
             _add_colour_bars(picture, [only])
-            if not whole:
-                axes.set_title(plain(names.subsample(labels[0]), 80))
+            if not whole and not drawing.across_subsamples:
+                axes.set_title(plain(title(labels[0]), 80))
         return picture
 
     shown = labels[:MOST_PANELS]
@@ -139,12 +144,12 @@ def _draw(
         panels = list(map(panel, shown))
         for axes, own, label in zip(grid, panels, shown, strict=True):
             drawing.draw(axes, own)
-            axes.set_title(plain(names.subsample(label), 66 // columns), fontsize=8)
+            axes.set_title(plain(title(label), 66 // columns), fontsize=8)
         _add_colour_bars(picture, panels)
-        title = grid[0].get_xlabel()
+        below = grid[0].get_xlabel()
         if len(shown) < len(labels):
-            title += f"\nThe first {len(shown)} of {len(labels):,} subsamples"
-        picture.supxlabel(title, fontsize=9)
+            below += f"\nThe first {len(shown)} of {len(labels):,} subsamples"
+        picture.supxlabel(below, fontsize=9)
         picture.supylabel(grid[0].get_ylabel(), fontsize=9)
         # Equal scales, so that the eye can compare the panels.
         xs = [limit for axes in grid for limit in axes.get_xlim()]
@@ -153,6 +158,10 @@ def _draw(
             axes.set(xlabel="", ylabel="")
             axes.set_xbound(min(xs), max(xs))
             axes.set_ybound(min(ys), max(ys))
+        # Names of rows that every panel repeats would take most of its width.
+        if len({tuple(t.get_text() for t in axes.get_yticklabels()) for axes in grid}) == 1:
+            for place, axes in enumerate(grid):
+                axes.tick_params(labelleft=place % columns == 0)
     return picture
 
 

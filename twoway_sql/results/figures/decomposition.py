@@ -1,10 +1,10 @@
 """Figures of variance shares: by method, by subsample and by fit."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ..markup import COMPONENTS, METHOD_COLOURS, METHODS
-from .drawing import COLOURS, MARKERS, Figures, Panel, as_percent, plain
+from ..markup import METHOD_COLOURS, METHODS, title
+from .drawing import COLOURS, Figures, Panel, as_percent, first_of, in_columns, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 SHARES = Figures()
 
 MOST_LINES = 40
-_MOST_LABELS = 18
+_MOST_LABELS = 20
 
 _SHARE = "Share of the variance of the outcome"
 _PARTS = {
@@ -52,28 +52,34 @@ def share_bars(axes: "Axes", panel: Panel, is_shown: Callable[[str], bool]) -> N
     }
     methods = list(dict.fromkeys(method for method, _ in shares))
     parts = list(dict.fromkeys(part for _, part in shares))
-    width = min(0.8 / max(len(methods), 1), 0.5)
+    # A method that lacks a part leaves no gap among the bars of that part.
+    places, middles, start = {}, [], 0.0
+    for part in parts:
+        own = [method for method in methods if (method, part) in shares]
+        room = max(len(own), len(methods) / 2) + max(1, len(methods) / 4)
+        middles.append(start + room / 2)
+        places |= {(m, part): middles[-1] + i - (len(own) - 1) / 2 for i, m in enumerate(own)}
+        start += room
     for i, method in enumerate(methods):
-        offset = (i - (len(methods) - 1) / 2) * width
         own = [part for part in parts if (method, part) in shares]
         # What is zero but for rounding errors must not get a minus sign.
         heights = [shares[method, part] if abs(shares[method, part]) > 1e-12 else 0 for part in own]
         bars = axes.bar(
-            [parts.index(part) + offset for part in own],
+            [places[method, part] for part in own],
             heights,
-            0.92 * width,
+            0.92,
             color=METHOD_COLOURS.get(method, COLOURS[(i + 2) % len(COLOURS)]),
             label=plain(METHODS.get(method, method)),
         )
-        if not panel.small and len(methods) * len(parts) <= _MOST_LABELS:
+        if not panel.small and len(shares) <= _MOST_LABELS:
             labels = [f"{100 * height:.1f}".replace("-", "−") for height in heights]
-            axes.bar_label(bars, labels, padding=2, fontsize=7.5)
+            axes.bar_label(bars, labels, padding=2, fontsize=7.5, rotation=90 * (len(shares) > 15))
     axes.axhline(0, color="black", linewidth=0.6, clip_on=False)
     names = _PARTS | {"var_residual": "Resid."} if panel.small else _PARTS
-    axes.set_xticks(range(len(parts)), [names.get(part) or plain(part) for part in parts])
-    axes.tick_params(axis="x", length=0, labelsize=7 if panel.small else 9)
+    axes.set_xticks(middles, [names.get(part) or plain(title(part)) for part in parts])
+    axes.tick_params(axis="x", length=0, labelsize=7 if panel.small or len(parts) > 7 else 9)
     axes.spines["bottom"].set_visible(False)
-    axes.margins(y=0.1)
+    axes.margins(y=0.14)
     axes.set_ylabel("Share of variance" if panel.small else _SHARE)
     as_percent(axes.yaxis)
 
@@ -88,31 +94,24 @@ def _subsamples(axes: "Axes", panel: Panel) -> None:
     shares: dict[str, dict[str, dict[str, float | None]]] = {}
     for row in panel.rows("decomposition"):
         by_subsample = shares.setdefault(row["method"], {})
-        by_subsample.setdefault(row["subsample"], {})[row["component"]] = row["share"]
+        by_subsample.setdefault(panel.labels.title(row["subsample"]), {})[row["component"]] = row[
+            "share"
+        ]
     method = max(reversed(shares), key=lambda name: (len(shares[name]), _RANKS.get(name, 0)))
     compare(axes, shares[method], f" ({METHODS.get(method, method).lower()})")
 
 
 def compare(axes: "Axes", shares: Mapping[str, Mapping[str, float | None]], note: str = "") -> None:
-    """A line for each label, with a mark at the share of each main component."""
+    """A row for each label, and a column for the share of each main component."""
     labels = list(shares)[:MOST_LINES]
-    for part, colour, marker in zip(_COMPARED, COLOURS, MARKERS, strict=False):
+    parts = [p for p in _COMPARED if any(shares[label].get(p) is not None for label in labels)]
+    parts = parts or list(_COMPARED)
+    figure: Any = axes.figure
+    columns = in_columns(axes, [_PARTS[part] for part in parts], labels)
+    for part, column in zip(parts, columns, strict=True):
         values = [shares[label].get(part) for label in labels]
-        axes.plot(
-            [float("nan") if value is None else value for value in values],
-            range(len(labels)),
-            marker,
-            color=colour,
-            markersize=5.5,
-            label="2 " * part.startswith("cov") + COMPONENTS[part],
-        )
-    axes.axvline(0, color="black", linewidth=0.6, zorder=1)
-    axes.set_yticks(range(len(labels)), [plain(label) for label in labels])
-    axes.set_ylim(len(labels) - 0.5, -0.5)
-    axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
-    axes.grid(axis="y")
-    cut = f"\nThe first {len(labels)} of {len(shares):,}" if len(labels) < len(shares) else ""
-    axes.set_xlabel(_SHARE + note + cut)
-    as_percent(axes.xaxis)
-    axes.figure.set_figheight(1.3 + 0.22 * len(labels))  # type: ignore[union-attr]
+        known = [float("nan") if value is None else value for value in values]
+        column.plot(known, range(len(labels)), "o", color=COLOURS[0], markersize=5.5)
+        column.axvline(0, color="black", linewidth=0.6, zorder=1)
+        as_percent(column.xaxis)
+    figure.supxlabel(_SHARE + note + first_of(len(labels), len(shares)), fontsize=9)

@@ -83,4 +83,41 @@ def plain(text: str, most: int = 40) -> str:
 
 
 def as_percent(axis: Any) -> None:
-    axis.set_major_formatter(lambda share, _: f"{round(100 * share, 6) + 0:g}%".replace("-", "−"))
+    """Ticks that the drawing has not placed itself get round steps, and all the same decimals."""
+    from matplotlib.ticker import AutoLocator
+
+    def label(share: float, _: int) -> str:
+        ticks = [round(100 * tick, 6) for tick in axis.get_majorticklocs()]
+        digits = next((d for d in range(6) if all(round(t, d) == t for t in ticks)), 6)
+        return f"{round(100 * share, digits) + 0:.{digits}f}%".replace("-", "−")
+
+    if isinstance(locator := axis.get_major_locator(), AutoLocator):
+        locator.set_params(steps=[1, 2, 5, 10])
+    axis.set_major_formatter(label)
+
+
+def in_columns(axes: "Axes", titles: Sequence[str], labels: Sequence[str]) -> list["Axes"]:
+    """Put in the place of `axes` one for each title, with a scale of its own and a row a label.
+
+    On one scale, the largest component would leave no room to see the others.
+    """
+    figure: Any = axes.figure
+    axes.remove()
+    columns = list(figure.subplots(1, len(titles), sharey=True, squeeze=False)[0])
+    figure.get_layout_engine().set(wspace=0.08)
+    for column, title in zip(columns, titles, strict=True):
+        column.set_title(title)
+        column.tick_params(axis="y", length=0)
+        column.spines["left"].set_visible(False)
+        column.locator_params(axis="x", nbins=4)
+        column.margins(x=0.12)
+        column.grid(axis="y")
+    columns[0].set_yticks(range(len(labels)), list(map(plain, labels)))
+    columns[0].set_ylim(len(labels) - 0.5, -0.5)
+    figure.set_figheight(1.3 + 0.25 * len(labels))
+    return columns
+
+
+def first_of(shown: int, total: int) -> str:
+    """A last line for the label of an axis that does not have everything."""
+    return f"\nThe first {shown} of {total:,}" if shown < total else ""
