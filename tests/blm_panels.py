@@ -108,3 +108,25 @@ def table(fit, name, column, *shape):
 
 def components(fit, column="estimate"):
     return dict(fit["decomposition"].select(f"component, {column}").fetchall())
+
+
+def additive_panel(seed, workers=8_000, firms=1_000, periods=2, worker_sd=0.3, match_sd=0.0):
+    """Exogenous moves among small firms of lognormal size, with continuous effects and sorting.
+
+    Four periods have one chance of a move, in the middle. Pay grows by 0.05 a period.
+    """
+    rng = np.random.default_rng(seed)
+    premium, skill = np.sort(rng.normal(0, 0.15, firms)), rng.normal(size=workers)
+    edges = rng.lognormal(0, 1.2, firms).cumsum()
+    held, outcomes, firm, match = [], [], 0, 0
+    for t in range(periods):
+        chance = 1 if t == 0 else 0.3 * (periods != 4 or t == 2)
+        rank = 1 / (1 + np.exp(-0.6 * skill - 1.6 * rng.normal(size=workers)))
+        offer = np.searchsorted(edges, rank * edges[-1])
+        moves = (rng.random(workers) < chance) & ((offer != firm) | (t == 0))
+        firm, match = np.where(moves, offer, firm), np.where(moves, rng.normal(size=workers), match)
+        noise = match_sd * match + 0.14 * rng.normal(size=workers)
+        held.append(firm)
+        outcomes.append(worker_sd * skill + premium[firm] + 0.05 * t + noise)
+    frame = long_form(held, outcomes, effect=worker_sd * skill)
+    return frame.assign(premium=premium[frame.firm])

@@ -4,6 +4,12 @@
 SELECT CAST(period AS VARCHAR) FROM {{calendar}} WHERE period IN (SELECT period FROM {{records}})
 ORDER BY position;
 
+-- name: count_moves
+SELECT count(*) FILTER (moved) FROM ({{> panel/rules.changes}}) AS changes;
+
+-- name: rows_of_movers
+SELECT worker, firm, period FROM {{records}} WHERE worker IN (SELECT worker FROM {{careers}} WHERE mover);
+
 -- name: places
 SELECT period, row_number() OVER (ORDER BY position) AS place
 FROM {{calendar}}
@@ -34,12 +40,18 @@ SELECT firm, outcome
 FROM {{records}} JOIN {{places}} USING (period)
 WHERE place = {{half}} AND worker NOT IN (SELECT worker FROM {{careers}} WHERE mover);
 
+-- name: rows_before
+SELECT records.*
+FROM {{records}} AS records JOIN {{places}} USING (period) JOIN {{histories}} USING (worker)
+WHERE place = start + {{half}} - 1;
+
 -- name: outcome
 min(outcome) FILTER (place = {{place}});
 
 -- name: histories
 SELECT
     worker,
+    1 AS start,
     min(firm_number) FILTER (place = 1) AS origin,
     min(firm_number) FILTER (place = 2 * {{half}}) AS destination,
     {{outcomes}}
@@ -47,21 +59,25 @@ FROM {{records}} JOIN {{places}} USING (period) JOIN {{firms}} USING (firm)
 GROUP BY worker;
 
 -- name: numbered
-SELECT row_number() OVER (ORDER BY worker) - 1 AS worker_number, * FROM {{histories}};
+SELECT row_number() OVER (ORDER BY worker, start) - 1 AS worker_number, * FROM {{histories}};
 
 -- name: workers
-SELECT * EXCLUDE (worker, worker_number) FROM {{workers}} ORDER BY worker_number;
+SELECT * EXCLUDE (worker, start, worker_number) FROM {{workers}} ORDER BY worker_number;
 
 -- name: groups
 -- Each worker's traits in the first period.
-SELECT worker, dense_rank() OVER (ORDER BY {{traits}}) - 1 AS group_number, concat_ws(', ', {{traits}}) AS label
-FROM (SELECT DISTINCT worker, {{traits}} FROM {{records}} JOIN {{places}} USING (period) WHERE place = 1);
+SELECT worker, start, dense_rank() OVER (ORDER BY {{traits}}) - 1 AS group_number, concat_ws(', ', {{traits}}) AS label
+FROM (
+    SELECT DISTINCT worker, start, {{traits}}
+    FROM {{records}} JOIN {{places}} USING (period) JOIN {{histories}} USING (worker)
+    WHERE place = start
+);
 
 -- name: group_labels
 SELECT min(label) FROM {{groups}} GROUP BY group_number ORDER BY group_number LIMIT {{most}};
 
 -- name: group_numbers
-SELECT group_number FROM {{groups}} ORDER BY worker;
+SELECT group_number FROM {{groups}} ORDER BY worker, start;
 
 -- name: worker_types
 SELECT worker, worker_type, probability

@@ -63,7 +63,7 @@ def test_blm_recovers_the_search_model_with_positive_sorting(con, firms, classes
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
-def test_with_negative_sorting_blm_recovers_wages_and_warns_of_the_shares(con, seed):
+def test_with_negative_sorting_blm_recovers_the_wages_and_the_shares(con, seed):
     """The best type earns what a middling one does in some classes: see docs/blm.md."""
     options = {"workers": 500_000, "firms": 5_000, "periods": [1, 2], "seed": seed, "con": con}
     truth = tw.simulate(model="search", matching="negative", **options)
@@ -74,7 +74,7 @@ def test_with_negative_sorting_blm_recovers_wages_and_warns_of_the_shares(con, s
     means = rows.groupby(["worker_type", "firm_class"]).outcome.mean().unstack().to_numpy()
     # Neighbouring types are about 0.04 apart.
     assert np.abs(table(fit, "wages", "mean", 6, 10, 2)[..., 0] - means).mean() < 0.004
-    assert shares(fit)[2] < 0
+    assert shares(fit)[:4] == pytest.approx(shares(truth)[:4], abs=0.03)
     assert "earn about the same" in " ".join(fit.warnings)
 
 

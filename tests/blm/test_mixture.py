@@ -163,13 +163,17 @@ def test_acceleration_beats_plain_steps_and_says_when_it_ran_out():
         climb(lambda vector: (np.nan, vector), problem.start, 1e-7, 10)
 
 
-def test_no_finalist_is_left_far_below_the_best():
-    def restart(best, key):
-        return Start(best, best - (0 if key is None else 500), 1, True)
+def test_the_search_goes_on_until_three_finalists_agree_or_its_budget_is_spent():
+    def restart(best, round, rank):
+        level = min(best[rank] + 30, 100)
+        return Start(level, level, 1, True)
 
-    starts = explore(lambda i: Start(-30 * i, -30 * i, 1, True), restart, 20, 40, Threads(), print)
-    assert [starts[i].log_likelihood for i in finalists(starts)] == [0] * 9 + [-30]
-    assert [start.restarted for start in starts[:3]] == [False, False, True]
+    starts = [Start(-30 * i, -30 * i, 1, True) for i in range(20)]
+    found = explore(starts, restart, 1_000, Threads(), lambda *_: None)
+    assert [start.log_likelihood for start in found[:4]] == [100, 100, 100, 90]
+    assert [start.restarted for start in found] == [True] * 10 + [False] * 10
+    assert finalists(found, band=40) == [0, 1, 2, 3, 4]
+    assert explore(starts, restart, 15, Threads(), lambda *_: None)[0].log_likelihood == 60
 
 
 def test_connectedness_is_the_spectral_gap_of_the_worst_type():

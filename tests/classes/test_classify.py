@@ -178,3 +178,16 @@ def test_firms_need_no_movers_but_stayers_only_needs_stayers():
     assert tw.classify(from_careers([[1], [2], [3]]), classes=2)["class_moves"].fetchall() == []
     with pytest.raises(tw.TwowayError, match="Every worker moves"):
         tw.classify(from_careers([[1, 2]]), classes=1, stayers_only=True)
+
+
+def test_the_search_finds_one_partition_where_starts_alone_do_not():
+    rng = np.random.default_rng(0)
+    points = Points(rng.normal(size=(300, 4)), rng.lognormal(size=300))
+    plain, searched = (
+        [find(7, 10, seed, Threads()) for seed in range(4)]
+        for find in (points.cluster, points.search)
+    )
+    best = min(found.objective for found in plain + searched)
+    assert max(found.objective for found in plain) > 1.001 * best
+    assert [(found.objective, found.found) for found in searched] == [(pytest.approx(best), 3)] * 4
+    assert (points.search(7, 10, 0, Threads(2)).labels == searched[0].labels).all()

@@ -27,7 +27,7 @@ from ..results.markup import csv_cell
 from ..results.store import Store
 from ..version import __version__
 from .commands import add_commands
-from .flags import add_options
+from .flags import add_options, joined_lists
 from .output import add_output, check_output, write_output
 
 
@@ -40,8 +40,8 @@ class _Parser(argparse.ArgumentParser):
             message = f"{message[: found.end(1) + 1]}. {suggest(found[1], choices, 'choices')}"
         self.exit(2, f"{self.prog}: error: {hide_urls(message)}\nSee {self.prog} --help.\n")
 
-    def parse_known_args(self, *args: Any, **kwargs: Any) -> Any:
-        arguments, unknown = super().parse_known_args(*args, **kwargs)
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        arguments, unknown = super().parse_known_args(args and joined_lists(self, args), namespace)
         if unknown:
             flags = [flag for action in self._actions for flag in action.option_strings]
             hint = suggest(unknown[0].split("=")[0], flags, "options")

@@ -152,6 +152,7 @@ class Option:
     kind: `str`, `int`, `float`, `bool`, `number_or_text` or `code`; of the items, if `many`.
     optional: None is a value.
     choices: the allowed values, if they are a fixed set.
+    or_list: a list of whole numbers is a value too.
     """
 
     name: str
@@ -161,20 +162,25 @@ class Option:
     many: bool
     optional: bool
     choices: tuple[str, ...]
+    or_list: bool = False
 
     @classmethod
     def of(cls, parameter: inspect.Parameter) -> "Option":
         kind, help = get_args(parameter.annotation)
+        if or_list := Sequence[int] in get_args(kind):
+            kind = int | str if str in get_args(kind) else int
         optional = get_origin(kind) in (Union, types.UnionType) and type(None) in get_args(kind)
         kind = reduce(or_, get_args(kind)[:-1]) if optional else kind
         choices = get_args(kind) if get_origin(kind) is Literal else ()
         many = get_origin(kind) is Sequence
         kind = str if choices else get_args(kind)[0] if many else kind
         kind = {int | str: number_or_text, str | float: code}.get(kind, kind)
-        return cls(parameter.name, help, parameter.default, kind, many, optional, choices)
+        return cls(parameter.name, help, parameter.default, kind, many, optional, choices, or_list)
 
     def check(self, value: Any) -> Any:
         """The value in its plain Python type, or an error that says what is allowed."""
+        if self.or_list and hasattr(value, "__iter__") and not isinstance(value, str):
+            return self._check_numbers(list(value))
         if not self.many:
             return None if value is None and self.optional else self._check_item(value)
         if value is None:
@@ -182,6 +188,14 @@ class Option:
         if isinstance(value, str) or not hasattr(value, "__iter__"):
             value = [value]
         return [self._check_item(item) for item in value]
+
+    def _check_numbers(self, values: list[Any]) -> Any:
+        if not values:
+            raise TwowayError(f"{self.name} is an empty list. Give a number, or several.")
+        if len(values) > 1 and (texts := [v for v in values if isinstance(v, str)]):
+            raise TwowayError(f"{self.name} takes whole numbers in a list, not {texts[0]!r}.")
+        numbers = list(dict.fromkeys(map(self._check_item, values)))
+        return numbers if len(numbers) > 1 else numbers[0]
 
     def _check_item(self, value: Any) -> Any:
         if self.choices and (not isinstance(value, str) or value not in self.choices):

@@ -35,6 +35,10 @@ class Columns:
             value, type = identifier(written), "VARCHAR"
         return Sql(f"decode(encode({value}))") if type == "VARCHAR" else value
 
+    def is_number(self, option: str, text: str) -> bool:
+        type = self._typed(option, text)[1]
+        return type != "BOOLEAN" and bool(_NUMBERS.fullmatch(type))
+
     def number(self, option: str, text: str) -> Sql:
         """A column or expression as a DOUBLE."""
         value, type = self._typed(option, text)

@@ -1,9 +1,11 @@
 """Firm classes from arrays: by k-means, by the likelihood (S3.1), and by Gibbs sampling (S3.2)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..classes.kmeans import Points
-from ..jit import Floats, Integers, Threads, sums_by
+from ..jit import Floats, Integers, Mask, Threads, sums_by
 from .model import NotIdentified, Parameters, Workers
 from .scores import Moves, Sizes, draw_classes, score_workers, scored
 
@@ -17,19 +19,64 @@ def by_pay(workers: Workers, firm_class: Integers, classes: int) -> Integers:
     return np.argsort(sums_by(own, workers.base, classes) / rows, kind="stable")
 
 
+def _stayers_cdfs(workers: Workers, points: int) -> tuple[Integers, Integers]:
+    """(firms, points + 1) cumulative counts of stayers, and each stayer's place in that table."""
+    firm, outcome = workers.origin[~workers.moved], workers.base[~workers.moved]
+    ranks = (len(outcome) * np.arange(1, points + 1) + points) // (points + 1) - 1
+    cell = firm.astype(np.int64) * (points + 1) + np.searchsorted(np.sort(outcome)[ranks], outcome)
+    counts = np.bincount(cell, minlength=workers.firms * (points + 1))
+    return counts.reshape(workers.firms, -1).cumsum(axis=1), cell
+
+
+class Placed(NamedTuple):
+    """Workers as a model sees them. `kept` says which of all workers they are."""
+
+    workers: Workers
+    firm_class: Integers
+    kept: Mask
+
+
+def by_coworkers(workers: Workers, firm_class: Integers, points: int) -> Placed:
+    """So that no worker's own outcome has chosen their class. With no `points`, as they are.
+
+    That holds for movers already. Each stayer goes to a stand-in firm of the class whose cdf is
+    nearest to that of the other stayers at their firm. A firm's only stayer is left out, as a mover
+    is whose firm has none.
+    """
+    if not points:
+        return Placed(workers, firm_class, np.ones(len(workers.origin), np.bool_))
+    counts, cell = _stayers_cdfs(workers, points)
+    classes = int(firm_class.max()) + 1
+    totals = np.stack([sums_by(firm_class, column, classes) for column in counts.T], axis=1)
+    centres = totals[:, :-1] / totals[:, -1:]
+    cells, place = np.unique(cell, return_inverse=True)
+    firm, own_bin = np.divmod(cells, points + 1)
+    own = np.triu(np.ones((points + 1, points))) @ centres.T
+    others = counts[firm, -1:] - 1
+    overlap = ((counts[:, :-1] @ centres.T)[firm] - own[own_bin]) / np.maximum(others, 1)
+    nearest = (2 * overlap - (centres**2).sum(axis=1)).argmax(axis=1)
+    origin, destination, kept = (
+        workers.origin.copy(),
+        workers.destination.copy(),
+        workers.moved.copy(),
+    )
+    origin[~workers.moved] = destination[~workers.moved] = workers.firms + nearest[place]
+    kept[~workers.moved] = others[place, 0] > 0
+    placed = Workers(origin, destination, workers.outcome, workers.group, workers.firms + classes)
+    return Placed(placed.only(kept), np.append(firm_class, np.arange(classes)), kept)
+
+
 def cluster_stayers(
     workers: Workers, classes: int, points: int, starts: int, seed: int, threads: Threads
 ) -> Integers:
     """k-means on the firms' cdfs, as `classify` does in SQL. Every firm must have a stayer."""
     firm, outcome = workers.origin[~workers.moved], workers.base[~workers.moved]
-    ranks = (len(outcome) * np.arange(1, points + 1) + points) // (points + 1) - 1
-    cell = firm.astype(np.int64) * (points + 1) + np.searchsorted(np.sort(outcome)[ranks], outcome)
-    counts = np.bincount(cell, minlength=workers.firms * (points + 1)).reshape(workers.firms, -1)
-    size = counts.sum(axis=1).astype(float)
-    cdfs = Points(counts.cumsum(axis=1)[:, :-1] / size[:, None], size)
+    counts, _ = _stayers_cdfs(workers, points)
+    size = counts[:, -1].astype(float)
+    cdfs = Points(counts[:, :-1] / size[:, None], size)
     if cdfs.distinct < classes:
         raise NotIdentified(f"Too few firms differ to fill {classes} classes.")
-    labels = cdfs.cluster(classes, starts, seed, threads).labels
+    labels = cdfs.search(classes, starts, seed, threads).labels
     pay = sums_by(labels[firm], outcome) / sums_by(labels, size)
     return np.argsort(np.argsort(pay))[labels]
 

@@ -8,17 +8,22 @@ import numpy as np
 
 from ..draws import stream_key
 from ..jit import Floats, Integers, Threads
-from ..mixture.starts import Report
-from .classes import Scorer, by_pay
+from ..mixture.starts import SAME, Report
+from .classes import Placed, Scorer, by_coworkers, by_pay
 from .cross_section import projection
 from .model import Laws, NotIdentified, Parameters, Persistence, Specification, Workers
 from .moments import Moments, require_movers
 from .movers import Movers, Search
+from .one_type import LEVEL, one_type_p_value
 from .persistence import estimate_persistence, mean_misfit
+from .restarts import Solution
+from .stayer_shares import expected_shares, free_steps
 from .stayers import fit_stayers, starting_laws
 
 # Stochastic EM needs only a rough M-step, as its draws move the parameters by far more.
 _ROUGH = 1e-5
+# Fits that only give a start or a spread use at most so many stayers.
+_FEW = 30_000
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,8 @@ class Estimate:
     """search: the last search from many starts, in standardized units.
 
     log_scale: what to add to its log likelihoods for the units of the outcome.
+    near: the models of the maxima that are about as likely as the best.
+    points: with which `by_coworkers` placed the stayers.
     rounds: after each round of new classes, the firms that changed class and the model.
     stopped: why reclassification ended early, if it did.
     """
@@ -37,8 +44,14 @@ class Estimate:
     converged: bool
     has_spare_type: bool
     persistence: Persistence
+    one_type_p_value: float | None
+    near: Sequence[Parameters]
+    points: int
     rounds: Sequence[tuple[int, Parameters]] = ()
     stopped: str = ""
+
+    def placed(self, workers: Workers) -> Placed:
+        return by_coworkers(workers, self.firm_class, self.points)
 
 
 class Estimator:
@@ -62,10 +75,16 @@ class Estimator:
         self._labels, self._specification = labels, specification
         self._seed, self._threads, self._report = seed, threads, report
         self._classes, self._misfit = len(labels), misfit
+        self._groups = int(workers.group.max()) + 1
 
-    def run(self, firm_class: Integers, reclassify: int, sweeps: int, check: bool) -> Estimate:
-        """With `check`, also see whether fewer types would do."""
-        estimate = self._search(firm_class, check)
+    def run(
+        self, firm_class: Integers, reclassify: int, sweeps: int, check: bool, points: int = 0
+    ) -> Estimate:
+        """With `check`, also see whether fewer types would do, and fit the other maxima.
+
+        points: of the cdfs that gave these classes, to place stayers by their coworkers alone.
+        """
+        estimate = self._search(firm_class, check, points)
         estimate = replace(estimate, rounds=[(0, estimate.parameters)])
         for _ in range(reclassify):
             before, estimate = estimate, self._reclassified(estimate, check)
@@ -78,50 +97,83 @@ class Estimator:
         parameters = parameters.ordered(np.arange(self._classes), types)
         units = (self._centre, self._scale)
         rounds = [(changed, model.rescaled(*units)) for changed, model in estimate.rounds]
-        return replace(estimate, parameters=parameters.rescaled(*units), rounds=rounds)
+        near = [model.rescaled(*units) for model in estimate.near]
+        return replace(estimate, parameters=parameters.rescaled(*units), rounds=rounds, near=near)
 
-    def _search(self, firm_class: Integers, check: bool) -> Estimate:
-        workers, specification = self._workers, self._specification
+    def _search(self, of_firms: Integers, check: bool, points: int = 0) -> Estimate:
+        workers, firm_class, _ = by_coworkers(self._workers, of_firms, points)
+        specification = self._specification
         moments = Moments.of_workers(workers, firm_class, self._classes)
         require_movers(moments.size[:, :-1], self._labels)
         found = specification.persistence
         if workers.periods == 4:
             covariances = moments.covariance[:, -1]
             if self._misfit is not None:
-                gaps = mean_misfit(self._misfit, workers, firm_class, self._classes)
+                gaps = mean_misfit(self._misfit, self._workers, of_firms, self._classes)
                 covariances = covariances + gaps / self._scale**2
             found = estimate_persistence(moments.size[:, -1], covariances, found)
         rho, link = (found.back or 0.0, found.forward or 0.0), found.stayers or 0.0
-        movers = self._movers(firm_class, specification, rho)
+        p_value = None
+        if check and specification.types > 1:
+            moved = workers.moved
+            jobs = firm_class[workers.origin[moved]], firm_class[workers.destination[moved]]
+            p_value = one_type_p_value(workers.channels(moved, *rho)[:, -2:], *jobs)
+            specification = replace(specification, types=1) if p_value > LEVEL else specification
+        movers = self._movers(workers, firm_class, specification, rho)
         search = movers.search(self._seed, self._report)
         best = search.starts[search.chosen]
+
+        def model(solution: Solution, own: Workers) -> tuple[Parameters, bool]:
+            laws, counts = solution[0], movers.counts[..., None] * solution[1]
+            none = np.zeros((self._classes, self._groups, specification.types))
+            start = Parameters(laws, starting_laws(laws, movers.counts, link), counts, none, *rho)
+            return self._with_stayers(own, start, firm_class, specification)
+
         self._report("EM on the stayers", 0, 0)
-        laws, shares = best.solution
-        counts = movers.counts[..., None] * shares
-        none = np.zeros((self._classes, int(workers.group.max()) + 1, specification.types))
-        start = Parameters(laws, starting_laws(laws, movers.counts, link), counts, none, *rho)
-        parameters, converged = self._with_stayers(start, firm_class, specification)
-        log_scale = -float(counts.sum()) * workers.periods * np.log(self._scale)
+        parameters, converged = model(best.solution, workers)
+        near = [parameters] * len(search.near) if check and len(search.starts) > 1 else []
+        levels = [search.starts[i].log_likelihood for i in search.near]
+        if near and max(levels) - min(levels) > SAME:
+            few = workers.only(workers.few(_FEW))
+            scale = workers.stayers / max(few.stayers, 1)
+            for rank, i in enumerate(search.near):
+                if rank and levels[rank - 1] - levels[rank] < SAME / 10:
+                    near[rank] = near[rank - 1]
+                    continue
+                own, _ = model(search.starts[i].solution, few)
+                near[rank] = replace(own, stayer_counts=scale * own.stayer_counts)
+        log_scale = -float(movers.counts.sum()) * workers.periods * np.log(self._scale)
         spare = check and movers.has_spare_type(best)
+        converged = converged and best.converged
         return Estimate(
-            parameters, firm_class, search, log_scale, converged and best.converged, spare, found
+            parameters, of_firms, search, log_scale, converged, spare, found, p_value, near, points
         )
 
     def _movers(
-        self, firm_class: Integers, specification: Specification, rho: tuple[float, float]
+        self,
+        workers: Workers,
+        firm_class: Integers,
+        specification: Specification,
+        rho: tuple[float, float],
     ) -> Movers:
-        workers, moved = self._workers, self._workers.moved
+        moved = workers.moved
         jobs = firm_class[workers.origin[moved]], firm_class[workers.destination[moved]]
         values = workers.channels(moved, *rho)
         return Movers(values, *jobs, self._classes, specification, rho, self._threads)
 
     def _with_stayers(
-        self, start: Parameters, firm_class: Integers, specification: Specification
+        self, workers: Workers, start: Parameters, firm_class: Integers, limits: Specification
     ) -> tuple[Parameters, bool]:
-        workers, stayed = self._workers, ~self._workers.moved
+        stayed, steps = ~workers.moved, 0
+        if workers.periods == 2:
+            shares = expected_shares(
+                workers.only(workers.few(_FEW)), firm_class, start.movers, self._groups
+            )
+            start = replace(start, stayer_counts=shares)
+            steps = free_steps(workers.movers, self._classes)
         values = workers.channels(stayed, start.back, start.forward)
         cells = firm_class[workers.origin[stayed]], workers.group[stayed]
-        laws, counts, converged = fit_stayers(values, *cells, start, specification, self._threads)
+        laws, counts, converged = fit_stayers(values, *cells, start, limits, self._threads, steps)
         return replace(start, stayers=laws, stayer_counts=counts), converged
 
     def _reclassified(self, estimate: Estimate, check: bool) -> Estimate:
@@ -142,7 +194,9 @@ class Estimator:
     def _two_sided(self, estimate: Estimate, sweeps: int) -> Estimate:
         """Stochastic EM for the static model (S3.2), averaged over the later half of the sweeps."""
         workers, rounds = self._workers, list(estimate.rounds)
-        specification = replace(self._specification, tolerance=_ROUGH)
+        specification = replace(
+            self._specification, tolerance=_ROUGH, types=estimate.parameters.types
+        )
         parameters, firm_class = estimate.parameters, estimate.firm_class
         votes, kept = np.zeros((workers.firms, self._classes), np.int32), -(-sweeps // 2)
         for sweep in range(sweeps):
@@ -150,7 +204,7 @@ class Estimator:
             scorer = Scorer(workers, parameters, self._threads, joint=True)
             before = firm_class
             firm_class = scorer.drawn_classes(before, stream_key(*self._seed, 2, sweep))
-            movers = self._movers(firm_class, specification, (0.0, 0.0))
+            movers = self._movers(workers, firm_class, specification, (0.0, 0.0))
             require_movers(movers.counts, self._labels)
             laws, shares = movers.refit((parameters.movers, parameters.shares(True))).solution
             stayers, counts = (
@@ -158,14 +212,16 @@ class Estimator:
                 movers.counts[..., None] * shares,
             )
             parameters = replace(parameters, movers=laws, stayers=stayers, mover_counts=counts)
-            parameters, _ = self._with_stayers(parameters, firm_class, specification)
+            parameters, _ = self._with_stayers(workers, parameters, firm_class, specification)
             rounds.append((int(np.count_nonzero(firm_class != before)), parameters))
             votes[np.arange(workers.firms), firm_class] += sweep >= sweeps - kept
         parameters, firm_class = _average([p for _, p in rounds[-kept:]]), votes.argmax(axis=1)
         order = by_pay(workers, firm_class, self._classes)
         parameters = parameters.ordered(order, np.arange(parameters.types))
         firm_class = np.argsort(order)[firm_class]
-        return replace(estimate, parameters=parameters, firm_class=firm_class, rounds=rounds)
+        return replace(
+            estimate, parameters=parameters, firm_class=firm_class, rounds=rounds, near=()
+        )
 
 
 def _average(items: list[Any]) -> Any:

@@ -33,6 +33,14 @@ class Workers:
         return self.origin != self.destination
 
     @property
+    def movers(self) -> int:
+        return int(np.count_nonzero(self.moved))
+
+    @property
+    def stayers(self) -> int:
+        return len(self.origin) - self.movers
+
+    @property
     def periods(self) -> int:
         return self.outcome.shape[1]
 
@@ -40,6 +48,17 @@ class Workers:
     def base(self) -> Floats:
         """The outcome just before any move, which the decomposition is of."""
         return self.outcome[:, self.periods // 2 - 1]
+
+    def only(self, chosen: Mask | Integers) -> "Workers":
+        if chosen.dtype == np.bool_ and chosen.all():
+            return self
+        firms = self.origin[chosen], self.destination[chosen]
+        return Workers(*firms, self.outcome[chosen], self.group[chosen], self.firms)
+
+    def few(self, stayers: int) -> Mask:
+        """All movers, and at most so many stayers, evenly spread."""
+        stride = max(-(-self.stayers // stayers), 1)
+        return self.moved | ((~self.moved).cumsum() % stride == 0)
 
     def channels(self, chosen: Mask, back: float, forward: float) -> Floats:
         outcome = self.outcome[chosen]

@@ -50,6 +50,19 @@ def cells(workers: Workers, firm_class: Integers, classes: int) -> Integers:
     return firm_class[workers.origin].astype(np.int64) * (classes + 1) + second
 
 
+def two_way(size: Floats | Integers, tables: Floats) -> tuple[Floats, Floats]:
+    """Least squares of (classes, classes, ...) tables on the origin and the destination.
+
+    The first destination's effect is zero.
+    """
+    classes = len(size)
+    normal = np.block([[np.diag(size.sum(axis=1)), size], [size.T, np.diag(size.sum(axis=0))]])
+    sums = np.concatenate([np.einsum(f"ij,ij...->{side}...", size, tables) for side in "ij"])
+    free, effects = np.arange(2 * classes) != classes, np.zeros(sums.shape)
+    effects[free] = np.linalg.solve(normal[np.ix_(free, free)], sums[free])
+    return effects[:classes], effects[classes:]
+
+
 def require_movers(counts: Floats | Integers, labels: Integers) -> None:
     """The moves of a (classes, classes) table must tie each class in each period to all others."""
     for axis, verb in ((1, "leaves"), (0, "joins")):

@@ -12,23 +12,30 @@ from ..jit import Floats, Integers, Threads, sums_by
 from ..mixture.gaussian import Cells, Problem
 from ..mixture.starts import Report, Start, explore, finalists
 from .model import Laws, Specification, type_slopes
+from .restarts import Restarts, Solution
 from .restrictions import MoverSpace
-
-# The laws, and the type shares by origin and destination.
-Solution = tuple[Laws, Floats]
 
 # The gain for each mover, and the most steps, at which a stage of the warm start ends.
 _ROUGH, _ROUGH_STEPS = 1e-4, 100
 _LOOSENED = 0.05
+# Until the finalists are known, a climb ends when it gains less than this in log likelihood.
+_SEARCHING = 0.01
+# The budget of restarts for each start: so many EM steps, or fewer if steps times movers times
+# types times channels is this.
+_STEPS, _WORK = 1_500, 80_000_000
 
 
 @dataclass(frozen=True)
 class Search:
-    """starts, connectedness: of each start. chosen: the place of the one that is reported."""
+    """starts, connectedness: of each start. chosen: the place of the one that is reported.
+
+    near: the places of the finalists that are as likely as the best but for chance.
+    """
 
     starts: list[Start[Solution]]
     connectedness: Floats
     chosen: int
+    near: list[int]
 
 
 class Movers:
@@ -65,30 +72,54 @@ class Movers:
             self._class_means[:], self._means[:] = self._class_means.mean(0), self._means.mean()
 
     def search(self, seed: Sequence[int], report: Report) -> Search:
-        """The best connected of the ten most likely starts."""
+        """The best connected of the most likely maxima."""
+        specification, threads, done = self._specification, self._threads, []
+        searching = max(specification.tolerance, _SEARCHING / self._cells.count)
 
         def begin(number: int) -> Start[Solution]:
-            return self._begin(np.random.default_rng([*seed, 0, number]), number)
+            start = self._begin(np.random.default_rng([*seed, 0, number]), number, searching)
+            done.append(number)
+            report("EM from each start", len(done), specification.starts)
+            return start
 
-        def restart(best: Solution, key: tuple[int, int] | None) -> Start[Solution]:
-            if key is not None:
-                rng = np.random.default_rng([*seed, 1, *key])
-                best = self._disturbed(self._regrouped(best) if key[1] % 2 else best, rng)
-            return self._climb(self._space, best)
+        def restart(best: list[Solution], round: int, rank: int) -> Start[Solution]:
+            rng = np.random.default_rng([*seed, 1, round, rank])
+            # Of two random others, the better one lends its classes.
+            others = best[:rank] + best[rank + 1 :] or best
+            own, other = best[rank], others[rng.integers(len(others), size=2).min()]
+            ways = Restarts(self.counts, self._slopes, specification.means != "free", rng)
+            rival = self._climb(
+                self._space, ways.propose(own, other, round + rank), tolerance=searching
+            )
+            # A type that shrinks onto a few movers is very likely, and means nothing.
+            spiked = self._spikes(rival.solution) > self._spikes(own)
+            return replace(rival, log_likelihood=-np.inf) if spiked else rival
 
-        # The standard deviation of what overfitting adds to a log likelihood.
-        band = (self._free_parameters(self._space) / 2) ** 0.5
-        starts = explore(begin, restart, self._specification.starts, band, self._threads, report)
+        def finish(start: Start[Solution]) -> Start[Solution]:
+            if self._full:
+                end = self.refit(self._split(start.solution))
+            else:
+                end = self._climb(self._space, start.solution, loosened=0.0)
+            iterations = start.iterations + end.iterations
+            return replace(end, iterations=iterations, restarted=start.restarted)
+
+        starts = threads.map(begin, range(specification.starts))
+        size = self._cells.count * self._space.types * self._space.channels
+        budget = specification.starts * min(_STEPS, _WORK / size)
+        starts = explore(starts, restart, budget, threads, report)
+        report("finishing the best starts", 0, 0)
         places = finalists(starts)
-        if self._full:
-            report("splitting each normal", 0, 0)
-            split = self._threads.map(lambda i: self.refit(self._split(starts[i].solution)), places)
-            for i, start in zip(places, split, strict=True):
-                iterations = starts[i].iterations + start.iterations
-                starts[i] = replace(start, iterations=iterations, restarted=starts[i].restarted)
+        for i, end in zip(places, threads.map(finish, [starts[i] for i in places]), strict=True):
+            starts[i] = end
+        # The standard deviation of what overfitting adds to a log likelihood.
+        near = finalists(starts, (self._free_parameters(self._space) / 2) ** 0.5)
+        near = [i for i in near if i in places] or places[:1]
         linked = np.array([connectedness(self.counts[..., None] * s.solution[1]) for s in starts])
         # Of equally well connected ones, the most likely.
-        return Search(starts, linked, max(places, key=lambda i: round(linked[i], 6)))
+        return Search(starts, linked, max(near, key=lambda i: round(linked[i], 6)), near)
+
+    def _spikes(self, solution: Solution) -> int:
+        return int((solution[0].sd ** 2 < 2 * self._specification.variance_floor).sum())
 
     def refit(self, solution: Solution) -> Start[Solution]:
         """One climb in the whole model."""
@@ -117,7 +148,7 @@ class Movers:
         layout = space.layout(self._specification.means, self._specification, *self._rho)
         return space.free_parameters(layout, int(np.count_nonzero(self.counts)))
 
-    def _begin(self, rng: np.random.Generator, number: int) -> Start[Solution]:
+    def _begin(self, rng: np.random.Generator, number: int, tolerance: float) -> Start[Solution]:
         """Every other warm start also passes through additive means.
 
         That finds higher maxima where pay is nearly additive, and lower ones where it is not.
@@ -133,57 +164,28 @@ class Movers:
             mean, stages = self._class_means + levels, []
         shares = np.full((space.classes, space.classes, space.types), 1 / space.types)
         laws = Laws.normal(mean, 1.0, specification.persistence.movers or 0.0)
-        return self._climb(space, (laws, shares), stages)
+        return self._climb(space, (laws, shares), stages, tolerance)
 
     def _climb(
-        self, space: MoverSpace, solution: Solution, stages: Sequence[str] = ()
+        self,
+        space: MoverSpace,
+        solution: Solution,
+        stages: Sequence[str] = (),
+        tolerance: float = 0.0,
+        loosened: float = _LOOSENED,
     ) -> Start[Solution]:
         specification, mixture, iterations = self._specification, space.mixture(*solution), 0
         most = specification.max_iterations
         plan = [(stage, _ROUGH, _ROUGH_STEPS) for stage in stages]
-        plan.append((specification.means, specification.tolerance, most))
+        plan.append((specification.means, max(tolerance, specification.tolerance), most))
         for means, tolerance, steps in plan:
             layout = space.layout(means, specification, *self._rho)
-            problem = Problem(self._cells, layout, mixture.loosened(_LOOSENED))
+            problem = Problem(self._cells, layout, mixture.loosened(loosened))
             mixture, run = problem.solve(
                 tolerance, min(steps, most - iterations), self._threads.pause
             )
             iterations += run.iterations
         return Start(space.laws(mixture), run.log_likelihood, iterations, run.converged)
-
-    def _regrouped(self, solution: Solution) -> Solution:
-        """Merge the two types that are most alike, and split the one that is most spread out."""
-        (laws, shares), types = solution, self._space.types
-        mean, shares = laws.mean.copy(), shares.copy()
-        weight = (self.counts[..., None] * shares).sum(axis=(0, 1))
-        gaps = ((mean - mean.swapaxes(2, 3)) ** 2).mean(axis=(0, 1))
-        costs = gaps / np.add.outer(1 / weight, 1 / weight) + np.diag(np.full(types, np.inf))
-        freed, kept = sorted(divmod(int(costs.argmin()), types), key=lambda kind: weight[kind])
-        spread = np.sqrt((laws.sd**2).mean(axis=(0, 1, 3)))
-        split = int(np.where(np.arange(types) == freed, -1, weight * spread**2).argmax())
-        step = 0.7 * spread[split] * self._slopes
-        mean[:, :, freed], mean[:, :, split] = mean[:, :, split] + step, mean[:, :, split] - step
-        shares[..., kept] += shares[..., freed]
-        shares[..., freed] = shares[..., split] = shares[..., split] / 2
-        return replace(laws, mean=mean), shares / shares.sum(axis=2, keepdims=True)
-
-    def _disturbed(self, solution: Solution, rng: np.random.Generator) -> Solution:
-        """Local maxima mostly have the types of a few classes confused.
-
-        So half of the classes get the means of the nearest table with one pattern across types,
-        and all get equal variances and some noise. Differences between periods stay restricted.
-        """
-        laws, shares = solution
-        mean = laws.mean[..., 0]
-        centre = mean.mean(axis=2, keepdims=True)
-        rows = (mean - centre).reshape(-1, mean.shape[2])
-        pattern = np.linalg.svd(rows, full_matrices=False)[2][0]
-        smooth = centre + np.outer(rows @ pattern, pattern).reshape(mean.shape)
-        sd = np.sqrt((laws.sd**2).mean(axis=(1, 2, 3)))[:, None, None]
-        mean = np.where(rng.random((mean.shape[1], 1)) < 0.5, smooth, mean)
-        mean += 0.2 * sd[0] * self._slopes * rng.normal(size=mean.shape[1:])
-        fresh = replace(Laws.normal(mean, sd, laws.link), shifts=laws.shifts)
-        return fresh, (shares + 1 / shares.shape[2]) / 2
 
     def _split(self, solution: Solution) -> Solution:
         """Each normal as several, of different means and spreads."""

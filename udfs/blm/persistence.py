@@ -103,7 +103,7 @@ def estimate_persistence(sizes: Floats, covariances: Floats, given: Persistence)
     return replace(given, back=back, stayers=stayers, forward=forward, error=float(errors.max()))
 
 
-def misfit(workers: Workers, firm_class: Integers, model: Parameters) -> Floats:
+def misfit(observed: Moments, firm_class: Integers, model: Parameters) -> Floats:
     """(firms, 4, 4): the stayers' covariances in the firm's class, less those of a dynamic model.
 
     The covariances give the rhos only if types differ by the same amounts in all periods. A fitted
@@ -117,7 +117,6 @@ def misfit(workers: Workers, firm_class: Integers, model: Parameters) -> Floats:
         [[model.back, 0, 1, 0], [1, 0, 0, 0], [0, 1, 0, 0], [0, model.forward, 0, 1]]
     )
     shocks = periods @ (np.eye(4) + np.diag([laws.link, 0, 0], -1))
-    observed = Moments.of_workers(workers, firm_class, model.classes)
     gaps = np.zeros((model.classes, 4, 4))
     for k in np.flatnonzero(observed.size[:, -1] > 1):
         between = np.cov(periods @ laws.mean[:, k, :, 0], aweights=counts[k], ddof=0)

@@ -11,7 +11,7 @@ import numpy as np
 from ..decomposition import Components, Row, decomposition_rows
 from ..jit import Floats, Integers
 from .model import NotIdentified, Persistence
-from .moments import Moments, require_movers
+from .moments import Moments, require_movers, two_way
 from .persistence import estimate_persistence
 from .quantities import RHOS, Quantities, of_decomposition
 
@@ -39,19 +39,6 @@ class Regression:
     persistence: Persistence
 
 
-def _two_way(size: Floats, tables: Floats) -> tuple[Floats, Floats]:
-    """Least squares of (classes, classes, ...) tables on the origin and the destination.
-
-    The first destination's effect is zero.
-    """
-    classes = len(size)
-    normal = np.block([[np.diag(size.sum(axis=1)), size], [size.T, np.diag(size.sum(axis=0))]])
-    sums = np.concatenate([np.einsum(f"ij,ij...->{side}...", size, tables) for side in "ij"])
-    free, effects = np.arange(2 * classes) != classes, np.zeros(sums.shape)
-    effects[free] = np.linalg.solve(normal[np.ix_(free, free)], sums[free])
-    return effects[:classes], effects[classes:]
-
-
 def estimate_slopes(size: Floats, mean: Floats, covariance: Floats) -> Slopes:
     """Limited-information maximum likelihood, on movers' moments before and after.
 
@@ -74,7 +61,7 @@ def estimate_slopes(size: Floats, mean: Floats, covariance: Floats) -> Slopes:
     # (origin, destination, period, class): the sign with which an inverse slope enters.
     signs = np.stack(np.broadcast_arrays(unit[:, None], -unit[None]), axis=2)
     gaps = np.einsum("ijt,ijtk->ijk", mean, signs)
-    by_origin, by_destination = _two_way(size, gaps)
+    by_origin, by_destination = two_way(size, gaps)
     gaps -= by_origin[:, None] + by_destination
     between = np.einsum("ij,ijk,ijm->km", size, gaps, gaps)
     within = (freedom[..., None, None] * signs.swapaxes(2, 3) @ covariance @ signs).sum(axis=(0, 1))
@@ -117,7 +104,7 @@ def regress(moments: Moments, labels: Integers, linear: bool, given: Persistence
     second[:, -1] = first[:, -1]
     jobs = np.stack([first, second], axis=-1)
     scaled = mean / slope[jobs]
-    origin, destination = _two_way(moves, (scaled[..., 0] - scaled[..., 1])[:, :-1])
+    origin, destination = two_way(moves, (scaled[..., 0] - scaled[..., 1])[:, :-1])
     readings = scaled - np.stack([origin[first], -destination[second]], axis=-1)
     effect = readings.mean(axis=2)
     effect[:, -1] = readings[:, -1, 0]
@@ -185,7 +172,7 @@ def _static_variances(
 
 def _shifts(moves: Floats, gaps: Floats) -> tuple[Floats, Floats]:
     """The effects of the next and the last class on the middle periods, and what they leave."""
-    origin, destination = _two_way(moves, gaps)
+    origin, destination = two_way(moves, gaps)
     shifts = np.stack([destination[:, 0], origin[:, 1] - origin[0, 1]])
     return shifts, gaps - origin[:, None] - destination
 

@@ -30,13 +30,16 @@ def fit_stayers(
     model: Parameters,
     specification: Specification,
     threads: Threads,
+    steps: int = 0,
 ) -> tuple[Laws, Floats, bool]:
     """The laws, the (classes, groups, types) counts, and whether all climbs converged.
 
-    `model` is the start. The static model frees only the shares. The dynamic one also
-    frees the laws of the two middle periods.
+    `model` is the start. The static model frees only the shares, for so many `steps`. The dynamic
+    one also frees the laws of the two middle periods, and climbs to the top.
     """
     laws, shares = model.stayers, model.shares(of_movers=False)
+    if not steps:
+        shares = 0.95 * shares + 0.05 / model.types
     channels, classes, types, components = laws.mean.shape
     groups, width = shares.shape[1], max(channels, 2)
     kind = np.arange(types * components) // components
@@ -60,13 +63,19 @@ def fit_stayers(
         tied = [(np.arange(groups)[:, None], kind)]
         restriction = Restriction(terms, np.where(free, key, -1), tied, weight, "fixed")
         mean, sd = by_state(laws.mean[:, k], 0.0), by_state(laws.sd[:, k], _NEUTRAL_SD)
-        start = Mixture(mean, sd, (0.95 * shares[k] + 0.05 / types)[:, kind] * weight, laws.link)
+        start = Mixture(mean, sd, shares[k][:, kind] * weight, laws.link)
         problem = Problem(cells, Layout(restriction, shape, specification.variance_floor), start)
-        mixture, run = problem.solve(
-            specification.tolerance, specification.max_iterations, threads.pause
-        )
+        vector, converged = problem.start, True
+        for _ in range(steps):
+            vector = problem.step(vector)[1]
+        if steps:
+            mixture = problem.mixture(vector)
+        else:
+            limits = specification.tolerance, specification.max_iterations
+            mixture, run = problem.solve(*limits, threads.pause)
+            converged = run.converged
         counts = cells.sizes[:, None] * mixture.share.reshape(groups, types, -1).sum(axis=2)
-        return mixture, counts, run.converged
+        return mixture, counts, converged
 
     mixtures, counts, converged = zip(*threads.map(fit, range(classes)), strict=True)
 

@@ -1,11 +1,12 @@
 """Weighted k-means from many starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..draws import stream_key
 from ..jit import Floats, Integers, Threads, sums_by
+from ..lanes import LANES
 from . import lloyd
 
 MAX_ITERATIONS = 10_000
@@ -16,6 +17,12 @@ _SAMPLE_PER_CLASS = 400
 _ROUGH = 1e-5
 # One start in this many, and at least two, are then run to the end.
 _STARTS_PER_FINALIST = 8
+# A search ends when this many rounds have reached its best partition.
+TIMES_FOUND = 3
+# A round ends after this many swaps in a row, for each class, that gain nothing.
+_PATIENCE, _SWAPS_AT_ONCE = 6, 6
+# The budget for each start: so many swaps, or fewer if points times classes times swaps is this.
+_SWAPS, _WORK = 100, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -24,11 +31,13 @@ class Clustering:
 
     labels: (points,) from zero, in no particular order.
     objective: the weighted mean squared distance of a point to the mean of its class.
+    found: the independent rounds of a search that reached it.
     """
 
     labels: Integers
     objective: float
     converged: bool = True
+    found: int = 1
 
 
 class Points:
@@ -56,7 +65,49 @@ class Points:
         return max(self.variance - float((np.square(sums) / sizes).sum()), 0.0)
 
     def cluster(self, classes: int, starts: int, seed: int, threads: Threads) -> Clustering:
-        """There must be at least `classes` distinct points."""
+        """The best of some starts. There must be at least `classes` distinct points."""
+        return self._result(self._best_start(classes, range(starts), seed, threads))
+
+    def search(self, classes: int, starts: int, seed: int, threads: Threads) -> Clustering:
+        """Rounds of starts and swaps, until several agree on the best or the budget is spent.
+
+        A swap puts one centre on a random point and climbs again. That leaves a local optimum
+        with far less work than new starts do.
+        """
+        budget = starts * min(_SWAPS, _WORK // (self.distinct * classes))
+        patience, margin = _PATIENCE * classes, 1e-10 * self.variance
+        if budget < patience or classes in (1, self.distinct):
+            return self.cluster(classes, starts, seed, threads)
+        rng, first, found = np.random.default_rng([seed, 0, 1]), 0, 0
+        best = own = self._best_start(classes, range(starts), seed, threads)
+        while found < TIMES_FOUND and budget > 0:
+            if first:
+                own = self._best_start(classes, range(first, first + starts), seed, threads)
+            budget, failed = budget - starts * (first > 0), 0
+            while failed < patience and budget > 0:
+                rival = self._best_swap(own, rng, threads)
+                budget, failed = budget - _SWAPS_AT_ONCE, failed + _SWAPS_AT_ONCE
+                if rival.explained() > own.explained() + margin:
+                    own, failed = rival, 0
+            if own.explained() > best.explained() + margin:
+                best, found = own, 0
+            found += own.explained() > best.explained() - margin
+            first += starts
+        return replace(self._result(best), found=found)
+
+    def _result(self, best: "_Partition") -> Clustering:
+        objective = max(self.variance - best.explained(), 0.0)
+        return Clustering(best.labels[self._merged], objective, best.converged)
+
+    def _best_swap(
+        self, partition: "_Partition", rng: np.random.Generator, threads: Threads
+    ) -> "_Partition":
+        points = rng.choice(self.distinct, _SWAPS_AT_ONCE, p=self.weights)
+        rivals = [partition.swapped(int(rng.integers(partition.classes)), i) for i in points]
+        climbed = threads.map(lambda rival: rival.finish(threads), rivals)
+        return max(climbed, key=_Partition.explained)
+
+    def _best_start(self, classes: int, starts: range, seed: int, threads: Threads) -> "_Partition":
         rough = _ROUGH * self.variance
 
         def start(number: int) -> _Partition:
@@ -66,17 +117,13 @@ class Points:
             _Partition(points, weights, centres, classes).improve(rough, threads)
             return _Partition(self.points, self.weights, centres, classes).improve(rough, threads)
 
-        def finish(partition: _Partition) -> _Partition:
-            return partition.improve(0.0, threads).fill().improve(0.0, threads, hartigan=True)
-
         finalists: list[_Partition] = []
-        places = min(max(starts // _STARTS_PER_FINALIST, 2), 32)
-        for first in range(0, starts, 32):
-            finalists += threads.map(start, range(first, min(first + 32, starts)))
+        places = min(max(len(starts) // _STARTS_PER_FINALIST, 2), 32)
+        for first in range(0, len(starts), 32):
+            finalists += threads.map(start, starts[first : first + 32])
             finalists = sorted(finalists, key=_Partition.explained, reverse=True)[:places]
-        best = max(threads.map(finish, finalists), key=_Partition.explained)
-        objective = max(self.variance - best.explained(), 0.0)
-        return Clustering(best.labels[self._merged], objective, best.converged)
+        finished = threads.map(lambda partition: partition.finish(threads), finalists)
+        return max(finished, key=_Partition.explained)
 
     def _sample(self, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Heavy and outlying points are the likeliest to be kept, and weights undo that."""
@@ -92,6 +139,7 @@ class _Partition:
     def __init__(self, points: Floats, weights: Floats, centres: Floats, classes: int) -> None:
         self.labels, members = np.full(len(points), -1, np.int32), np.zeros(classes, np.int64)
         sums, sizes = np.zeros((classes, points.shape[1])), np.zeros(classes)
+        self.classes = classes
         self._state = lloyd.State(points, weights, centres, self.labels, sums, sizes, members)
         self.converged = False
 
@@ -102,6 +150,16 @@ class _Partition:
             if self.converged:
                 break
         return self
+
+    def finish(self, threads: Threads) -> "_Partition":
+        return self.improve(0.0, threads).fill().improve(0.0, threads, hartigan=True)
+
+    def swapped(self, k: int, point: int) -> "_Partition":
+        """A new start from these centres, with centre k on a point."""
+        points, weights, centres = self._state[:3]
+        centres = centres.copy()
+        centres.reshape(-1, points.shape[1], LANES)[k // LANES, :, k % LANES] = points[point]
+        return _Partition(points, weights, centres, self.classes)
 
     def fill(self) -> "_Partition":
         """Give each class that no point chose the point that is worst off where it is."""

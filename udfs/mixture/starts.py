@@ -1,7 +1,9 @@
-"""Many climbs side by side, and a second look around the best of them."""
+"""Many climbs side by side, and a search around the best of them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
 from typing import Generic, TypeVar
 
 from ..jit import Threads
@@ -10,7 +12,11 @@ Solution = TypeVar("Solution")
 Report = Callable[[str, int, int], None]
 
 FINALISTS = 10
-_MOST_ROUNDS = 4
+# Climbs whose log likelihoods differ by less than this have found the same maximum.
+SAME = 0.1
+# A search ends when this many finalists are at the best maximum, or after so many rounds in a row
+# in which none of them gains.
+AGREEMENT, _PATIENCE = 3, 5
 
 
 @dataclass(frozen=True)
@@ -24,53 +30,47 @@ class Start(Generic[Solution]):
     restarted: bool = False
 
 
-def finalists(starts: list[Start[Solution]]) -> list[int]:
-    """The places of the most likely starts, the best first."""
-    return sorted(range(len(starts)), key=lambda i: -starts[i].log_likelihood)[:FINALISTS]
+def finalists(starts: list[Start[Solution]], band: float = float("inf")) -> list[int]:
+    """The places of the most likely starts, the best first. None trails it by more than `band`."""
+    places = sorted(range(len(starts)), key=lambda i: -starts[i].log_likelihood)[:FINALISTS]
+    least = starts[places[0]].log_likelihood - band
+    return [i for i in places if starts[i].log_likelihood >= least]
+
+
+def times_found(starts: list[Start[Solution]]) -> int:
+    best = max(start.log_likelihood for start in starts)
+    return sum(start.log_likelihood > best - SAME for start in starts)
 
 
 def explore(
-    begin: Callable[[int], Start[Solution]],
-    restart: Callable[[Solution, tuple[int, int] | None], Start[Solution]],
-    count: int,
-    band: float,
+    starts: list[Start[Solution]],
+    restart: Callable[[list[Solution], int, int], Start[Solution]],
+    budget: float,
     threads: Threads,
     report: Report,
 ) -> list[Start[Solution]]:
-    """Climb from `count` starts, until the finalists are within `band` of the most likely.
+    """Challenge each finalist with a restart, in rounds, until several agree on the best maximum.
 
-    A rule that picks among the finalists by anything but likelihood would otherwise pick a poor
-    local maximum now and then. So each finalist is challenged by a restart from a disturbed copy of
-    the best, for as long as that raises the best. Any that still trail go on from the best itself.
+    A restart can replace only the finalist that it was made from. Otherwise all would soon be
+    copies of one, and their agreement would mean nothing.
 
-    restart: gets the best solution, and the round and rank of the challenge or else None.
+    restart: gets the finalists' solutions, the best first, the round, and the rank of one of them.
+    budget: the EM steps after which no further round begins.
     """
-    done: list[int] = []
-
-    def counted(number: int) -> Start[Solution]:
-        start = begin(number)
-        done.append(number)
-        report("EM from each start", len(done), count)
-        return start
-
-    def challenge(places: list[int], round: int | None) -> None:
-        keys = [None if round is None else (round, rank) for rank in range(len(places))]
-        best = starts[finalists(starts)[0]].solution
-        rivals = threads.map(lambda key: restart(best, key), keys)
+    starts, quiet = list(starts), 0
+    for round in count():
+        report("looking around the best starts", 0, 0)
+        places, highest = finalists(starts), max(start.log_likelihood for start in starts)
+        solutions = [starts[i].solution for i in places]
+        rivals = threads.map(partial(restart, solutions, round), range(len(places)))
+        quiet += 1
         for i, rival in zip(places, rivals, strict=True):
-            if rival.log_likelihood > starts[i].log_likelihood + band / 100:
+            budget -= rival.iterations
+            if rival.log_likelihood > starts[i].log_likelihood + SAME:
                 iterations = starts[i].iterations + rival.iterations
-                starts[i] = replace(rival, iterations=iterations, restarted=True)
-
-    def highest() -> float:
-        return max(start.log_likelihood for start in starts)
-
-    starts = threads.map(counted, range(count))
-    for round in range(_MOST_ROUNDS):
-        report("looking around the best start", 0, 0)
-        before = highest()
-        challenge(finalists(starts), round)
-        if highest() < before + band / 10:
+                starts[i], quiet = replace(rival, iterations=iterations, restarted=True), 0
+        stands = all(rival.log_likelihood <= highest + SAME for rival in rivals)
+        agreed = stands and times_found(starts) >= min(AGREEMENT, max(len(starts), 2))
+        if agreed or quiet >= _PATIENCE or budget <= 0:
             break
-    challenge([i for i in finalists(starts) if starts[i].log_likelihood < highest() - band], None)
     return starts

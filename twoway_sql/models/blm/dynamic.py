@@ -7,12 +7,15 @@ from ...declare import declare, options
 from ...declare.options import CLASSES, STARTS, TYPES, Help
 from ...jobs.job import Job
 from ...results.tables import Result
+from ..classes.covariates import Covariates
 from .options import (
     EM_STARTS,
     MAX_ITERATIONS,
     TOLERANCE,
     VARIANCE_FLOOR,
     Bootstrap,
+    GridClasses,
+    GridTypes,
     MaxIterations,
     PersistenceFrom,
     Reclassify,
@@ -20,18 +23,18 @@ from .options import (
     Rho32Movers,
     Rho32Stayers,
     Rho43,
-    StayerClasses,
     Tolerance,
     VarianceFloor,
     WarmStart,
+    first_of_grid,
     require_replications,
 )
 from .sample import read_periods
 from .summary import DISPLAY
-from .tables import CLASS_SHIFTS, DESTINATIONS, MIXTURE_TABLES, MOVE_RATES, STATE_DEPENDENCE
+from .tables import DYNAMIC_TABLES, MIXTURE_TABLES
 
 
-@declare(*MIXTURE_TABLES, CLASS_SHIFTS, MOVE_RATES, DESTINATIONS, STATE_DEPENDENCE, display=DISPLAY)
+@declare(*MIXTURE_TABLES, *DYNAMIC_TABLES, display=DISPLAY)
 def blm_dynamic(
     job: Job,
     data: options.Data,
@@ -45,8 +48,8 @@ def blm_dynamic(
     keep: options.Keep = None,
     main_job: options.MainJob = None,
     top_code: options.TopCode = None,
-    classes: StayerClasses = CLASSES,
-    types: options.Types = TYPES,
+    classes: GridClasses = CLASSES,
+    types: GridTypes = TYPES,
     periods: Annotated[
         Sequence[int | str],
         Help("The list of four periods. By default the first two and the last two."),
@@ -65,6 +68,7 @@ def blm_dynamic(
     rho_3_2_stayers: Rho32Stayers = None,
     rho_4_3: Rho43 = None,
     reclassify: Reclassify = 0,
+    covariates: Covariates = (),
     bootstrap: Bootstrap = 0,
     warm_start: WarmStart = True,
     variance_floor: VarianceFloor = VARIANCE_FLOOR,
@@ -80,7 +84,8 @@ def blm_dynamic(
     the first two periods and at one in the last two. The decomposition is of the second period.
     """
     require_replications(bootstrap)
-    panel = read_periods(job, data, periods, 4)
+    classes, types = first_of_grid(classes, types)
+    chosen = read_periods(job, data, periods, 4)
 
     from ...udfs.blm.model import Persistence, Specification
     from .histories import Histories
@@ -93,5 +98,5 @@ def blm_dynamic(
         types, starts, means, "free", 1, variance_floor, warm_start, tolerance, max_iterations,
         given,
     )  # fmt: skip
-    histories = Histories.prepare(job, panel, 4, classes, STARTS, seed)
+    histories = Histories.prepare(job, chosen, classes, STARTS)
     return fit_mixture("blm_dynamic", histories, specification)

@@ -95,12 +95,15 @@ def _density(axes: "Axes", panel: Panel) -> None:
 @FIGURES.add(
     "move_rates",
     "The chance of a move by the decile of pay among workers of one type and class. Lines are flat "
-    "if mobility is exogenous.",
+    "if mobility is exogenous, and 95% of exogenous panels fall in the shaded bands.",
     tables=["move_rates"],
 )
 def _move_rates(axes: "Axes", panel: Panel) -> None:
     for rows, colour, label in _ordered(panel.rows("move_rates"), "firm_class", "Class"):
         axes.plot(_column(rows, "decile"), _column(rows, "probability"), color=colour, label=label)
+        if rows[0].get("null_lower") is not None:
+            ends = _column(rows, "null_lower"), _column(rows, "null_upper")
+            axes.fill_between(_column(rows, "decile"), *ends, color=colour, alpha=0.12, linewidth=0)
     axes.grid(axis="y")
     axes.set(xlabel="Decile of the wage shock", ylabel="Chance of moving", xticks=range(1, 11))
     axes.set_ylim(bottom=0)
@@ -110,7 +113,8 @@ def _move_rates(axes: "Axes", panel: Panel) -> None:
 @FIGURES.add(
     "state_dependence",
     "The share of the movers' variance within types that the last employer's class explains: "
-    "through the class that they join, and directly.",
+    "through the class that they join, and directly. 95% of exogenous panels fall in the hatched "
+    "bands.",
     tables=["state_dependence"],
 )
 def _state_dependence(axes: "Axes", panel: Panel) -> None:
@@ -119,6 +123,19 @@ def _state_dependence(axes: "Axes", panel: Panel) -> None:
         rows = [row for row in table if row["part"] == part]
         places = [row["period"] + (i - 1) * 0.25 for row in rows]
         axes.bar(places, _column(rows, "share"), 0.23, color=COLOURS[i], label=part.capitalize())
+        if rows[0].get("null_lower") is not None:
+            low = _column(rows, "null_lower")
+            height = [row["null_upper"] - row["null_lower"] for row in rows]
+            axes.bar(
+                places,
+                height,
+                0.23,
+                low,
+                fill=False,
+                hatch="////",
+                edgecolor="#404040",
+                linewidth=0.5,
+            )
         if rows[0]["lower"] is not None:
             ends = _column(rows, "lower"), _column(rows, "upper")
             axes.vlines(places, *ends, color="black", linewidth=1)

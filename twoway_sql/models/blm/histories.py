@@ -12,18 +12,17 @@ from ...declare.options import POINTS
 from ...errors import SampleError, TwowayError
 from ...jobs.job import Job
 from ...panel.panel import Panel
-from ...sql import Sql, aliased, identifier, joined, render, subquery
+from ...sql import Sql, identifier, joined, render, subquery
 from ...udfs.blm.classes import cluster_stayers
 from ...udfs.blm.model import NotIdentified, Persistence, Workers
 from ...udfs.blm.moments import Moments
 from ...udfs.jit import Integers
-from ..classes.assignment import Classes, assign_classes, keep_classed_firms
+from ..classes.assignment import Classes, assign_classes
+from ..classes.covariates import class_covariates
 from .options import MAX_BLM_CLASSES
-from .sample import keep_whole_histories
+from .sample import Chosen, Sample, whole_histories
 
 MAX_GROUPS = 200
-# With fewer stayers a firm than this, a firm's class is mostly the luck of its workforce.
-_FEW_STAYERS = 5
 
 
 @contextmanager
@@ -42,6 +41,17 @@ def warn_if_imprecise(job: Job, persistence: Persistence) -> None:
         )
 
 
+def _classify(job: Job, sample: Sample, classes: int | str, starts: int) -> Classes:
+    stayers = replace(sample.panel, records=sample.stayers)
+    found = assign_classes(job, stayers, classes, starts, job.options["seed"])
+    if found.count > MAX_BLM_CLASSES:
+        raise TwowayError(
+            f"classes: the fit {classes!r} has {found.count} classes here, and this model "
+            f"takes at most {MAX_BLM_CLASSES}. Classify with fewer."
+        )
+    return found
+
+
 class Fetched(NamedTuple):
     """The workers in the order of their ids, and the label of each group of traits.
 
@@ -55,65 +65,64 @@ class Fetched(NamedTuple):
 
 @dataclass(frozen=True)
 class Histories:
-    """A sample with its classes. `classes` and `starts` are options.
-
-    places: the table that numbers the periods from 1.
-    rows: a query with a row for each worker.
-    """
+    """A sample with its classes. `classes` and `starts` are options."""
 
     job: Job
-    panel: Panel
-    places: Sql
-    rows: Sql
+    sample: Sample
     periods: int
     classes: int | str
     starts: int
     found: Classes
 
     @classmethod
-    def prepare(
-        cls, job: Job, panel: Panel, periods: int, classes: int | str, starts: int, seed: int
-    ) -> "Histories":
-        places, half = job.gateway.table("blm/sample.places", panel), periods // 2
-        panel = keep_classed_firms(job, panel, classes)
-        panel = keep_whole_histories(job, panel, places, periods, isinstance(classes, int))
-        _, workers, firms, movers = panel.counts
-        if isinstance(classes, int) and classes > 1 and workers - movers < _FEW_STAYERS * firms:
+    def prepare(cls, job: Job, chosen: Chosen, classes: int | str, starts: int) -> "Histories":
+        sample = whole_histories(job, chosen, classes)
+        if sample.is_pooled and job.options["bootstrap"]:
             job.warn(
-                f"Firms are classified by {(workers - movers) / firms:.1f} stayers each, on "
-                "average. So many are in the wrong class, which biases the decomposition. The "
-                "bootstrap option measures a part of that bias."
+                "With lag, the bootstrap draws a worker's pairs of periods as if they were "
+                "different workers, so its standard errors are too small. List two periods instead."
             )
-        stayers = subquery("blm/sample.stayers_before", panel, places=places, half=half)
-        found = assign_classes(job, replace(panel, records=stayers), classes, starts, seed)
-        if found.count > MAX_BLM_CLASSES:
-            raise TwowayError(
-                f"classes: the fit {classes!r} has {found.count} classes here, and this model "
-                f"takes at most {MAX_BLM_CLASSES}. Classify with fewer."
-            )
-        outcomes = joined(
-            aliased(render("blm/sample.outcome", place=t + 1), f"y{t}") for t in range(periods)
-        )
-        rows = subquery("blm/sample.histories", panel, places=places, half=half, outcomes=outcomes)
-        return cls(job, panel, places, rows, periods, classes, starts, found)
+        found = _classify(job, sample, classes, starts)
+        return cls(job, sample, chosen.periods, classes, starts, found)
+
+    def classified(self, classes: int) -> Classes:
+        return _classify(self.job, self.sample, classes, self.starts)
+
+    def covariates(self, classes: Classes) -> dict[str, Sql]:
+        """The table `class_covariates`, if it is asked for, of the rows before any move."""
+        if not self.job.options["covariates"]:
+            return {}
+        tables = {"places": self.sample.places, "histories": self.sample.rows}
+        rows = subquery("blm/sample.rows_before", self.panel, half=self.periods // 2, **tables)
+        return class_covariates(self.job, replace(self.panel, records=rows), classes.load(self.job))
+
+    @property
+    def panel(self) -> Panel:
+        return self.sample.panel
 
     @property
     def redraw_bytes(self) -> int:
         """The arrays of a bootstrap sample while it is drawn and classified, as measured."""
-        _, workers, firms, _ = self.panel.counts
+        workers, firms = self.sample.histories, self.panel.counts.firms
         return workers * (45 + 38 * self.periods) + firms * (400 + 50 * self.periods)
 
     def workers(self, traits: int = 0) -> Fetched:
         gateway = self.job.gateway
         self.job.progress.show("following each worker")
         self.job.disclose(f"each worker's firms and outcomes in the {self.periods} periods")
-        tables = [gateway.table("blm/sample.numbered", histories=self.rows)]
+        tables = [gateway.table("blm/sample.numbered", histories=self.sample.rows)]
         arrays = gateway.arrays("blm/sample.workers", workers=tables[0])
         outcome = np.column_stack([arrays.pop(f"y{t}") for t in range(self.periods)])
         group, labels = np.zeros(len(outcome), np.int32), []
         if traits:
             columns = joined(identifier(f"group_{i}") for i in range(traits))
-            groups = gateway.table("blm/sample.groups", self, self.panel, traits=columns)
+            groups = gateway.table(
+                "blm/sample.groups",
+                self.panel,
+                places=self.sample.places,
+                histories=self.sample.rows,
+                traits=columns,
+            )
             tables.append(groups)
             labels = [
                 row[0]
@@ -142,7 +151,7 @@ class Histories:
             render("blm/sample.product", self.panel, left=names[i], right=names[j])
             for i, j in pairs
         ]
-        tables = {"histories": self.rows, "classes": self.found.load(self.job)}
+        tables = {"histories": self.sample.rows, "classes": self.found.load(self.job)}
         rows = np.array(
             gateway.run("blm/sample.moments", count=count, sums=joined(sums), **tables), float
         )

@@ -13,6 +13,7 @@ from ...udfs.blm.quantities import Quantities
 from ...udfs.blm.regression import redraw_outcomes, regress
 from .bootstrap import bootstrap
 from .histories import Histories, as_sample_errors, warn_if_imprecise
+from .parts import split_by_class
 from .results import common_tables, grid
 from .tables import CLASS_LINES, WORKER_MOMENTS
 
@@ -24,7 +25,7 @@ def fit_regression(histories: Histories, linear: bool, persistence: Persistence)
     """Only the bootstrap takes single workers out of the database."""
     job, found = histories.job, histories.found
     if job.options["bootstrap"]:
-        purpose = f"to draw {histories.panel.counts.workers:,} workers for the bootstrap"
+        purpose = f"to draw {histories.sample.histories:,} workers for the bootstrap"
         job.resources.hold(histories.redraw_bytes, purpose)
     labels, count, moments = found.labels, found.count, histories.moments()
     with as_sample_errors():
@@ -57,7 +58,8 @@ def fit_regression(histories: Histories, linear: bool, persistence: Persistence)
     estimates = bootstrap(job, fit.quantities, job.options["bootstrap"], replicate, sources)
     mover = np.arange(count + 1) < count
     destination = np.where(mover, np.append(labels, 0), labels[:, None])
-    scalars = {"classes": count, "slopes_rank_p_value": slopes.p_value}
+    parts, of_sample = split_by_class(histories, found, moments, fit.rows)
+    scalars = {"classes": count, "slopes_rank_p_value": slopes.p_value, **of_sample}
     tables = {
         **common_tables(fit.rows, estimates, labels, scalars),
         **grid(
@@ -70,6 +72,8 @@ def fit_regression(histories: Histories, linear: bool, persistence: Persistence)
             estimates["effect_mean"], estimates["effect_variance"], estimates.error("effect_mean"),
             where=moments.size > 0,
         ),
+        **histories.covariates(found),
+        "parts": parts,
         "firm_classes": found.by_firm(job, histories.panel.firms),
     }  # fmt: skip
     return histories.panel.result(tables, found.converged)

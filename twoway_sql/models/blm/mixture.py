@@ -4,62 +4,83 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...declare.options import POINTS
 from ...errors import SampleError, TwowayError
-from ...jobs.job import Job
 from ...results.tables import Result
 from ...sql import render
 from ...udfs.blm.classes import Scorer
-from ...udfs.blm.cross_section import confounded_classes, density, projection
+from ...udfs.blm.cross_section import density
 from ...udfs.blm.draws import redraw
 from ...udfs.blm.estimator import Estimate, Estimator
 from ...udfs.blm.model import Specification, Workers
+from ...udfs.blm.moments import Moments
 from ...udfs.blm.persistence import misfit
 from ...udfs.blm.quantities import Quantities, of_mixture
-from ...udfs.jit import Floats, Integers
+from ...udfs.mixture.starts import times_found
+from ..classes.assignment import Classes
 from .bootstrap import bootstrap
-from .histories import Histories, as_sample_errors, warn_if_imprecise
-from .results import common_tables, grid, mixture_tables
+from .cautions import warn_of_mixture
+from .findings import Findings
+from .histories import Histories, as_sample_errors
+from .options import as_list
+from .parts import split_by_class
+from .results import common_tables, decomposition_rows, dynamic_tables, grid, mixture_tables
+from .robustness import robustness
 from .tables import DENSITY
 
 # Pairs of classes, times types, times pairs of normals.
 MAX_STATES = 200_000
 _BINS = 64
-_FEW_MOVERS = 5
-# The gap between the model's variance of the outcome and the data's that gets a warning.
-_POOR_FIT = 0.05
 
 
 def fit_mixture(
     method: str, histories: Histories, specification: Specification, sweeps: int = 0
 ) -> Result:
-    """It reads the options seed, worker_traits, reclassify and bootstrap from the job."""
+    """`specification` has the first of the types. The other options are read from the job."""
     job, found, options = histories.job, histories.found, histories.job.options
-    _require_size(found.count, specification, histories.panel.counts.movers)
-    _make_room(histories, specification, bool(options["reclassify"] or sweeps))
+    most = max([found.count, *as_list(options["classes"])[1:]])
+    largest = replace(specification, types=max(as_list(options["types"])))
+    _require_size(most, largest, histories.sample.movers)
+    _make_room(histories, most, largest, bool(options["reclassify"] or sweeps))
     workers, traits, sources = histories.workers(len(options.get("worker_traits", ())))
     seed, threads = options["seed"], job.threads
 
-    def fit(workers: Workers, firm_class: Integers, number: int, gaps: Floats | None) -> Estimate:
-        key, show, own = (seed, number), job.progress.show, specification
+    # Only the dynamic model compares stayers with movers, and only k-means has a known rule.
+    leaves_out = histories.periods == 4 and isinstance(histories.classes, int)
+
+    def fit(classes: Classes, types: int, own: Workers = workers, number: int = 0) -> Estimate:
+        """`number` is that of a bootstrap sample, from 1."""
+        asked, key = replace(specification, types=types), (seed, number)
         if number:
-            own = replace(own, persistence=own.persistence.for_replication())
-        estimator = Estimator(workers, found.labels, own, key, threads, show, gaps)
-        return estimator.run(firm_class, options["reclassify"], sweeps, check=not number)
+            asked = replace(asked, persistence=asked.persistence.for_replication())
+        misfits, points = gaps if number else None, POINTS * (leaves_out and classes.count > 1)
+        estimator = Estimator(own, classes.labels, asked, key, threads, job.progress.show, misfits)
+        return estimator.run(classes.number, options["reclassify"], sweeps, not number, points)
 
     def replicate(number: int) -> tuple[Quantities, bool]:
         rng = np.random.default_rng([seed, number + 1, 3])
         sample = redraw(workers, estimate.firm_class, parameters, rng)
         firm_class = histories.classify_again(sample, int(rng.integers(2**62)))
-        again = fit(sample, firm_class, number + 1, gaps)
-        return of_mixture(again.parameters), again.converged
+        again = fit(replace(found, number=firm_class), parameters.types, sample, number + 1)
+        drawn = findings.quantities(sample, again) if findings else of_mixture(again.parameters)
+        # The sample's truth is the model's, which need not be what is reported.
+        return {n: drawn[n] + (reported[n] - of_model[n]) for n in drawn}, again.converged
 
+    gaps = None
     with as_sample_errors():
-        estimate = fit(workers, found.number, 0, None)
-    parameters, gaps = estimate.parameters, None
-    if options["bootstrap"] and parameters.periods == 4:
-        gaps = misfit(workers, estimate.firm_class, parameters)
-    _warn(job, workers, estimate, specification)
-    estimates = bootstrap(job, of_mixture(parameters), options["bootstrap"], replicate, sources)
+        estimate = fit(found, specification.types)
+    parameters, findings = estimate.parameters, None
+    reported = of_model = of_mixture(parameters)
+    if parameters.periods == 4:
+        findings = Findings.of(job, workers, estimate)
+        reported = findings.quantities(workers, estimate)
+        gaps = misfit(findings.moments, estimate.firm_class, parameters)
+    rows, classes = decomposition_rows(method, estimate), replace(found, number=estimate.firm_class)
+    moments = Moments.of_workers(workers, classes.number, classes.count)
+    parts, of_sample = split_by_class(histories, classes, moments, rows)
+    covariates = histories.covariates(classes)
+    warn_of_mixture(job, workers, estimate, specification)
+    estimates = bootstrap(job, reported, options["bootstrap"], replicate, sources)
 
     job.progress.show("finding each worker's type")
     level, kind, chance = Scorer(workers, parameters, threads).workers(estimate.firm_class).T
@@ -74,17 +95,22 @@ def fit_mixture(
         "log_likelihood": float(level[workers.moved].sum()),
         "log_likelihood_stayers": float(level[~workers.moved].sum()),
         "connectedness": float(estimate.search.connectedness[estimate.search.chosen]),
+        "times_found": times_found(estimate.search.starts),
+        "one_type_p_value": estimate.one_type_p_value,
+        **(findings.scalars if findings else {}),
+        **of_sample,
     }
+    of_types = f"blm/{'pairs' if histories.sample.is_pooled else 'sample'}.worker_types"
     tables = {
-        **common_tables(projection(parameters).rows(method), estimates, found.labels, scalars),
+        **common_tables(rows, estimates, found.labels, scalars),
         **mixture_tables(estimate, estimates, found.labels, traits),
+        **(dynamic_tables(estimates, findings.exogeneity, found.labels) if findings else {}),
         **grid(DENSITY, [], *density(parameters, workers.base, _BINS).T),
-        "firm_classes": replace(found, number=estimate.firm_class).by_firm(
-            job, histories.panel.firms
-        ),
-        "worker_types": render(
-            "blm/sample.worker_types", workers=sources[0], posteriors=posteriors
-        ),
+        **covariates,
+        **robustness(histories, estimate, fit),
+        "parts": parts,
+        "firm_classes": classes.by_firm(job, histories.panel.firms),
+        "worker_types": render(of_types, workers=sources[0], posteriors=posteriors),
     }
     return histories.panel.result(tables, found.converged and estimate.converged)
 
@@ -104,14 +130,16 @@ def _require_size(classes: int, specification: Specification, movers: int) -> No
         )
 
 
-def _make_room(histories: Histories, specification: Specification, new_classes: bool) -> None:
+def _make_room(
+    histories: Histories, classes: int, specification: Specification, new_classes: bool
+) -> None:
     """The factors are from measured peaks."""
-    job, periods, classes = histories.job, histories.periods, histories.found.count
-    _, workers, firms, _ = histories.panel.counts
+    job, periods = histories.job, histories.periods
+    workers, firms = histories.sample.histories, histories.panel.counts.firms
     types, normals, again = specification.types, specification.components, job.options["bootstrap"]
     copies = new_classes + bool(again)
     rows = workers * (75 + 50 * periods + copies * (8 + 9 * periods))
-    rows += firms * classes * 16 * new_classes
+    rows += workers * 125 * (periods == 4) + firms * classes * 16 * new_classes
     if again:
         rows = max(rows, histories.redraw_bytes)
     cells, threads = classes * (classes + 1) * types, job.resources.threads
@@ -122,65 +150,3 @@ def _make_room(histories: Histories, specification: Specification, new_classes: 
         rows + max(climbs, cells * normals * 28 * _BINS) + kept,
         f"to fit {workers:,} workers with {types} types in {classes} classes",
     )
-
-
-def _warn(job: Job, workers: Workers, estimate: Estimate, specification: Specification) -> None:
-    parameters, types = estimate.parameters, specification.types
-    if not estimate.converged:
-        job.warn(
-            f"EM did not converge in {specification.max_iterations:,} steps. Raise max_iterations "
-            "or tolerance, or ask for fewer types."
-        )
-    if estimate.has_spare_type:
-        job.warn(
-            f"With one type fewer than {types}, the movers are fitted as well but for chance, so "
-            "the types are not identified, although the decomposition may be. Ask for fewer types."
-        )
-    warn_if_imprecise(job, estimate.persistence)
-    if estimate.stopped:
-        job.warn(
-            f"reclassify stopped after {len(estimate.rounds) - 1} rounds, because the next classes "
-            f"did not identify the model. {estimate.stopped}"
-        )
-    counts = parameters.mover_counts
-    if empty := np.count_nonzero(counts.sum(axis=2) == 0):
-        job.warn(
-            f"{empty} of the {parameters.classes**2} pairs of classes have no movers, so they have "
-            "no row in mover_shares."
-        )
-    by_job = np.stack([counts.sum(axis=1), counts.sum(axis=0)])
-    if thin := np.count_nonzero(by_job.min(axis=0) < _FEW_MOVERS):
-        job.warn(
-            f"For {thin} of the {parameters.classes * types} pairs of type and class, fewer than "
-            f"{_FEW_MOVERS} movers leave or join, so their wages and the reallocation are "
-            "unreliable. Ask for fewer types or classes."
-        )
-    if parameters.periods == 2 and (mixed := np.count_nonzero(confounded_classes(parameters))):
-        job.warn(
-            f"In {mixed} of the {parameters.classes} classes, two very different types earn about "
-            "the same, so their shares among stayers are not identified, and the decomposition can "
-            "be far off. See the table wages, and use bootstrap, or blm_dynamic with four periods."
-        )
-    floor = specification.variance_floor * workers.base.var() * (1 + 1e-6)
-    at_floor = [
-        (laws.sd**2 <= floor).any(axis=(0, 3)) for laws in (parameters.movers, parameters.stayers)
-    ]
-    if floored := np.count_nonzero(at_floor[0] | at_floor[1]):
-        job.warn(
-            f"For {floored} of the {parameters.classes * types} pairs of type and class, a "
-            "variance is at variance_floor. Tied outcomes and cells with few movers cause that. "
-            "Ask for fewer types, or raise the floor."
-        )
-    outcome = workers.base
-    fitted, observed = projection(parameters).var_outcome, outcome.var()
-    if abs(fitted / observed - 1) > _POOR_FIT:
-        job.warn(
-            f"var_outcome, which the shares are of, is {fitted:.4g} in the model but "
-            f"{observed:.4g} in the data: the movers' types do not span the stayers' pay. See the "
-            "table density, and try more types or, in blm, more normals."
-        )
-    if (top := np.count_nonzero(outcome == outcome.max())) > max(len(outcome) / 200, 2):
-        job.warn(
-            f"{top / len(outcome):.1%} of workers have the highest outcome, which looks like a top "
-            "code. The model takes it for their true pay, so impute the censored values first."
-        )

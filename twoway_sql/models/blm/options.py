@@ -1,20 +1,35 @@
 """The options that `blm`, `blm_dynamic` and `blm_regression` share."""
 
-from typing import Annotated, Literal
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
 
-from ...declare.options import Help
+from ...declare.options import MAX_TYPES, Help
 from ...errors import TwowayError
 
 MAX_BLM_CLASSES = 50
 EM_STARTS, VARIANCE_FLOOR, TOLERANCE, MAX_ITERATIONS = 50, 1e-3, 1e-7, 10_000
 
-StayerClasses = Annotated[
-    int | str,
+MAX_FITS = 100
+
+_CLASSES = (
+    "A number of firm classes, found by k-means on the stayers' outcomes before any move, or the "
+    "name of a stored fit of classify."
+)
+StayerClasses = Annotated[int | str, Help(_CLASSES, minimum=1, maximum=MAX_BLM_CLASSES)]
+_LIST = "With a list, the first is used, and each is in the table robustness."
+GridClasses = Annotated[
+    int | str | Sequence[int],
+    Help(f"{_CLASSES} {_LIST}", minimum=1, maximum=MAX_BLM_CLASSES),
+]
+GridTypes = Annotated[
+    int | Sequence[int], Help(f"The number of worker types. {_LIST}", minimum=1, maximum=MAX_TYPES)
+]
+Lag = Annotated[
+    int | None,
     Help(
-        "A number of firm classes, found by k-means on the stayers' outcomes before any move, or "
-        "the name of a stored fit of classify.",
+        "Pool every pair of periods this far apart, among all or those that periods lists.",
         minimum=1,
-        maximum=MAX_BLM_CLASSES,
+        maximum=1_000_000,
     ),
 ]
 VarianceFloor = Annotated[
@@ -65,3 +80,17 @@ Rho43 = Annotated[float | None, _rho("The slope of the fourth outcome on the thi
 def require_replications(bootstrap: int) -> None:
     if bootstrap == 1:
         raise TwowayError("bootstrap is 1, but a standard error needs at least 2. Try 200.")
+
+
+def as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def first_of_grid(classes: Any, types: Any) -> tuple[int | str, int]:
+    """The classes and the types of the fit that the tables are of."""
+    if (fits := len(as_list(classes)) * len(as_list(types))) > MAX_FITS:
+        raise TwowayError(
+            f"classes and types ask for {fits:,} fits, and at most {MAX_FITS} are allowed. List "
+            "fewer."
+        )
+    return as_list(classes)[0], as_list(types)[0]

@@ -8,8 +8,11 @@ from ...declare.options import CLASSES, STARTS, Help
 from ...errors import TwowayError
 from ...jobs.job import Job
 from ...results.tables import DECOMPOSITION, FIRM_CLASSES, PARAMETERS, SAMPLE, Result
+from ..classes.covariates import CLASS_COVARIATES, Covariates
+from ..classes.tables import PARTS
 from .options import (
     Bootstrap,
+    Lag,
     PersistenceFrom,
     Rho12,
     Rho32Stayers,
@@ -24,7 +27,7 @@ from .tables import CLASS_LINES, CLASS_SHIFTS, INTERVALS, WORKER_MOMENTS
 
 @declare(
     DECOMPOSITION, INTERVALS, CLASS_LINES, CLASS_SHIFTS, WORKER_MOMENTS, FIRM_CLASSES, PARAMETERS,
-    SAMPLE, display=DISPLAY,
+    SAMPLE, PARTS, CLASS_COVARIATES, display=DISPLAY,
 )  # fmt: skip
 def blm_regression(
     job: Job,
@@ -50,10 +53,12 @@ def blm_regression(
             "default the first and the last."
         ),
     ] = (),
+    lag: Lag = None,
     persistence: PersistenceFrom = "levels",
     rho_1_2: Rho12 = None,
     rho_3_2_stayers: Rho32Stayers = None,
     rho_4_3: Rho43 = None,
+    covariates: Covariates = (),
     bootstrap: Bootstrap = 0,
     starts: options.Starts = STARTS,
     seed: options.Seed = 0,
@@ -66,7 +71,7 @@ def blm_regression(
     are continuous, and no distribution is assumed.
     """
     require_replications(bootstrap)
-    count = len(periods) or 2
+    count = 2 if lag else len(periods) or 2
     if count not in (2, 4):
         raise TwowayError(
             f"periods lists {count}, but the static model needs 2 and the dynamic one 4."
@@ -74,12 +79,12 @@ def blm_regression(
     rhos = (rho_1_2, rho_3_2_stayers, rho_4_3)
     if count == 2 and (persistence != "levels" or rhos != (None, None, None)):
         raise TwowayError("persistence and the rhos are for the dynamic model. List four periods.")
-    panel = read_periods(job, data, periods, count)
+    chosen = read_periods(job, data, periods, count, lag)
 
     from ...udfs.blm.model import Persistence
     from .histories import Histories
     from .lines import fit_regression
 
     given = Persistence(rho_1_2, None, rho_3_2_stayers, rho_4_3, persistence == "differences")
-    histories = Histories.prepare(job, panel, count, classes, starts, seed)
+    histories = Histories.prepare(job, chosen, classes, starts)
     return fit_regression(histories, model == "linear", given)

@@ -10,6 +10,7 @@ from ...sql import Sql
 from ...udfs.blm.cross_section import STATISTICS, projection
 from ...udfs.blm.dynamics import DECILES, PARTS
 from ...udfs.blm.estimator import Estimate
+from ...udfs.blm.exogeneity import TESTS, Exogeneity
 from ...udfs.blm.model import PERIODS, Parameters
 from ...udfs.blm.quantities import RHOS
 from ...udfs.decomposition import Row
@@ -35,6 +36,18 @@ def _from_one(count: int) -> Integers:
     return np.arange(1, count + 1)
 
 
+def decomposition_rows(method: str, estimate: Estimate) -> list[Row]:
+    """mc_error is the spread over the maxima that are about as likely as the best."""
+    rows = projection(estimate.parameters).rows(method)
+    if len(estimate.near) < 2:
+        return rows
+    near = np.array(
+        [[r.estimate for r in projection(own).rows("")] for own in estimate.near], float
+    )
+    errors = (near - near[0]).std(axis=0, ddof=1)
+    return [row._replace(mc_error=error) for row, error in zip(rows, errors, strict=True)]
+
+
 def common_tables(
     rows: Sequence[Row], estimates: Estimates, labels: Integers, scalars: dict[str, Any]
 ) -> dict[str, Sql]:
@@ -42,7 +55,8 @@ def common_tables(
     method, names = rows[0].method, [row.component for row in rows]
     values, shares = estimates["components"], estimates["component_shares"]
     errors = estimates.error("components")
-    tables = grid(DECOMPOSITION, [], method, names, values, shares, errors, np.nan)
+    mc_errors = np.array([row.mc_error for row in rows], float)
+    tables = grid(DECOMPOSITION, [], method, names, values, shares, errors, mc_errors)
     if estimates.spread:
         columns = (
             *estimates.inference("components"),
@@ -69,9 +83,6 @@ def mixture_tables(
 
     def of(*names: str) -> list[Any]:
         return [estimates[name] for name in names]
-
-    def chance(name: str) -> list[Any]:
-        return [estimates[name], *estimates.inference(name, 0, 1)]
 
     def shares(table: Table, second: Any, of_movers: bool) -> dict[str, Sql]:
         counts = parameters.mover_counts if of_movers else parameters.stayer_counts
@@ -109,13 +120,29 @@ def mixture_tables(
             for row in projection(model).rows("")
         ]
         tables["rounds"] = declared.ROUNDS.of_rows(rows)
-    if parameters.periods == 4:
-        deciles, name = _from_one(DECILES), "state_dependence"
-        tables |= grid(declared.MOVE_RATES, [labels, deciles], *chance("move_rates"))
-        tables |= grid(declared.DESTINATIONS, [labels, deciles, labels], *chance("destinations"))
-        columns = (estimates[name], *estimates.inference(name))
-        tables |= grid(declared.STATE_DEPENDENCE, [[3, 4], PARTS], *columns)
     return tables
+
+
+def dynamic_tables(
+    estimates: Estimates, exogeneity: Exogeneity, labels: Integers
+) -> dict[str, Sql]:
+    deciles = _from_one(DECILES)
+
+    def columns(name: str, *limits: float) -> list[Any]:
+        return [
+            estimates[name],
+            *estimates.inference(name, *limits),
+            *exogeneity.bands.get(name, ()),
+        ]
+
+    tests = [(name, *row) for name, row in zip(TESTS, exogeneity.tests, strict=True)]
+    return {
+        **grid(declared.TESTED_SHIFTS, [[2, 3], labels], *columns("shifts")),
+        **grid(declared.MOVE_RATES, [labels, deciles], *columns("move_rates", 0, 1)),
+        **grid(declared.DESTINATIONS, [labels, deciles, labels], *columns("destinations", 0, 1)),
+        **grid(declared.STATE_DEPENDENCE, [[3, 4], PARTS], *columns("state_dependence")),
+        "tests": declared.TESTS.of_rows(tests),
+    }
 
 
 def _normals(parameters: Parameters, labels: Integers) -> list[tuple[Any, ...]]:

@@ -7,18 +7,22 @@ from ...declare import declare, options
 from ...declare.options import CLASSES, STARTS, TYPES, Help
 from ...jobs.job import Job
 from ...results.tables import Result
+from ..classes.covariates import Covariates
 from .options import (
     EM_STARTS,
     MAX_ITERATIONS,
     TOLERANCE,
     VARIANCE_FLOOR,
     Bootstrap,
+    GridClasses,
+    GridTypes,
+    Lag,
     MaxIterations,
     Reclassify,
-    StayerClasses,
     Tolerance,
     VarianceFloor,
     WarmStart,
+    first_of_grid,
     require_replications,
 )
 from .sample import read_periods
@@ -43,11 +47,12 @@ def blm(
     keep: options.Keep = None,
     main_job: options.MainJob = None,
     top_code: options.TopCode = None,
-    classes: StayerClasses = CLASSES,
-    types: options.Types = TYPES,
+    classes: GridClasses = CLASSES,
+    types: GridTypes = TYPES,
     periods: Annotated[
         Sequence[int | str], Help("The list of two periods. By default the first and the last.")
     ] = (),
+    lag: Lag = None,
     starts: options.Starts = EM_STARTS,
     means: Annotated[
         Literal["free", "parallel", "equal"],
@@ -75,6 +80,7 @@ def blm(
             maximum=10_000,
         ),
     ] = 0,
+    covariates: Covariates = (),
     bootstrap: Bootstrap = 0,
     warm_start: WarmStart = True,
     variance_floor: VarianceFloor = VARIANCE_FLOOR,
@@ -90,7 +96,8 @@ def blm(
     worker and firm. The decomposition is of the first period.
     """
     require_replications(bootstrap)
-    panel = read_periods(job, data, periods, 2)
+    classes, types = first_of_grid(classes, types)
+    chosen = read_periods(job, data, periods, 2, lag)
 
     from ...udfs.blm.model import Specification
     from .histories import Histories
@@ -100,5 +107,5 @@ def blm(
         types, starts, means, variances, normals, variance_floor, warm_start, tolerance,
         max_iterations,
     )  # fmt: skip
-    histories = Histories.prepare(job, panel, 2, classes, STARTS, seed)
+    histories = Histories.prepare(job, chosen, classes, STARTS)
     return fit_mixture("blm", histories, specification, two_sided)

@@ -16,6 +16,8 @@ from ...results.tables import (
     Column,
     Table,
 )
+from ..classes.covariates import CLASS_COVARIATES
+from ..classes.tables import PARTS
 
 _PERIOD = Column("period", "INTEGER", "The period's place among those used, from 1.")
 _FROM = Column("from_class", "INTEGER", "The class of the first firm.")
@@ -36,6 +38,11 @@ def _inference(name: str, prefix: str = "") -> list[Column]:
         Column(f"{prefix}corrected", "DOUBLE", f"{name} less its bias, by bootstrap."),
     ]
 
+
+_BAND = [
+    Column(f"null_{end}", "DOUBLE", f"The {end} end of its middle 95% in exogenous panels.")
+    for end in ("lower", "upper")
+]
 
 INTERVALS = Table(
     "intervals",
@@ -135,6 +142,20 @@ STARTS_TABLE = Table(
     level="aggregate",
     cells=WHOLE_SAMPLE,
 )
+ROBUSTNESS = Table(
+    "robustness",
+    "With a list of classes or of types: the decomposition for each pair of them.",
+    [
+        Column("classes", "INTEGER", "The number of firm classes."),
+        Column("types", "INTEGER", "The number of worker types that was asked for."),
+        *DECOMPOSITION.columns[1:4],
+        DECOMPOSITION.columns[5],
+        Column("log_likelihood", "DOUBLE", "The movers' log likelihood, given their classes."),
+        Column("spare_type", "BOOLEAN", "Whether fewer types fit as well but for chance."),
+    ],
+    level="aggregate",
+    cells=WHOLE_SAMPLE,
+)
 ROUNDS = Table(
     "rounds",
     "The decomposition after each round of reclassify, and then each sweep of two_sided.",
@@ -155,10 +176,11 @@ CLASS_SHIFTS = Table(
     ],
     level="aggregate",
 )
+TESTED_SHIFTS = CLASS_SHIFTS.plus(*_BAND)
 MOVE_RATES = Table(
     "move_rates",
     "The chance of a move, by class and by the rank of the wage shock.",
-    [FIRM_CLASS, _DECILE, *_bootstrapped("probability", "The chance of moving.")],
+    [FIRM_CLASS, _DECILE, *_bootstrapped("probability", "The chance of moving."), *_BAND],
     level="aggregate",
 )
 DESTINATIONS = Table(
@@ -174,6 +196,19 @@ STATE_DEPENDENCE = Table(
         _PERIOD,
         Column("part", "VARCHAR", "total, or its network or direct part."),
         *_bootstrapped("share", "The share of the variance."),
+        *_BAND,
+    ],
+    level="aggregate",
+    cells=WHOLE_SAMPLE,
+)
+TESTS = Table(
+    "tests",
+    "Whether pay changes within a job bear on the move after it, or depend on the class before it.",
+    [
+        Column("test", "VARCHAR", "endogenous_mobility or state_dependence."),
+        Column("statistic", "DOUBLE", "The Wald statistic; NULL if nothing can be compared."),
+        Column("df", "INTEGER", "The terms that it tests."),
+        Column("p_value", "DOUBLE", "From 199 panels with neither; at least 0.005."),
     ],
     level="aggregate",
     cells=WHOLE_SAMPLE,
@@ -208,5 +243,7 @@ WORKER_MOMENTS = Table(
 
 MIXTURE_TABLES = (
     DECOMPOSITION, INTERVALS, REALLOCATION, WAGES, TYPE_SHARES, MOVER_SHARES, NORMALS, DENSITY,
-    FIRM_CLASSES, WORKER_TYPES, STARTS_TABLE, ROUNDS, PARAMETERS, SAMPLE,
+    FIRM_CLASSES, WORKER_TYPES, STARTS_TABLE, ROUNDS, PARAMETERS, SAMPLE, PARTS, ROBUSTNESS,
+    CLASS_COVARIATES,
 )  # fmt: skip
+DYNAMIC_TABLES = (TESTED_SHIFTS, MOVE_RATES, DESTINATIONS, STATE_DEPENDENCE, TESTS)

@@ -127,7 +127,7 @@ def cluster(job: Job, points: Points, classes: int, starts: int, seed: int) -> C
             f"{points.distinct:,} different distributions of the outcome. Ask for fewer classes."
         )
     job.progress.show(f"k-means with {classes} classes")
-    clustering = points.cluster(classes, starts, seed, job.threads)
+    clustering = points.search(classes, starts, seed, job.threads)
     if not clustering.converged:
         job.warn(f"k-means with {classes} classes did not converge. Try another seed.")
     return clustering

@@ -21,12 +21,20 @@ from ...results.tables import (
     Result,
 )
 from ...sql import Sql, render
+from .covariates import CLASS_COVARIATES, Covariates, class_covariates, covariate_fields
 from .summary import DISPLAY
 from .tables import CLASS_DESCRIPTION, CLASS_MOVES, OBJECTIVES
 
 
 @declare(
-    CLASS_DESCRIPTION, FIRM_CLASSES, CLASS_MOVES, OBJECTIVES, PARAMETERS, SAMPLE, display=DISPLAY
+    CLASS_DESCRIPTION,
+    FIRM_CLASSES,
+    CLASS_MOVES,
+    OBJECTIVES,
+    PARAMETERS,
+    SAMPLE,
+    CLASS_COVARIATES,
+    display=DISPLAY,
 )
 def classify(
     job: Job,
@@ -65,6 +73,7 @@ def classify(
     given: Annotated[
         str | None, Help("A column or expression, such as the industry, to use instead of k-means.")
     ] = None,
+    covariates: Covariates = (),
     starts: options.Starts = STARTS,
     seed: options.Seed = 0,
     name: options.Name = "classify",
@@ -86,7 +95,7 @@ def classify(
     fields |= extras
     if given is not None:
         fields["given"] = read_field(columns, "given", given, of_firm=True)
-    panel = read_panel(job, source, fields)
+    panel = read_panel(job, source, fields | covariate_fields(job, source))
 
     from ...panel.controls import net_panel
 
@@ -130,12 +139,15 @@ def classify(
     names = render(
         f"classes/description.{'given' if named else 'no'}_labels", given=named, **chosen
     )
+    scalars = [("objective", clusterings[0].objective, None)]
+    scalars += [("times_found", clusterings[0].found, None)] * (given is None)
     tables = {
         "firm_classes": render("classes/moments.firm_classes", panel, **chosen),
         "classes": render("classes/description.classes", panel, labels=names, **chosen),
         "objectives": OBJECTIVES.of_rows(sorted(objectives)),
-        "parameters": PARAMETERS.of_rows([("objective", clusterings[0].objective, None)]),
+        "parameters": PARAMETERS.of_rows(scalars),
     }
+    tables |= class_covariates(job, panel, chosen["classes"])
     if moves:
         tables["class_moves"] = render(
             "classes/description.class_moves", panel, named_moves=moves, **chosen

@@ -7,6 +7,7 @@ from ...results.markup import METHOD_COLOURS, METHOD_NOTES, METHODS
 from ...results.summary import Rows, draws_note, fixed, grid, listed
 from ..akm.figures import FIGURES as OF_EFFECTS
 from ..akm.summary import counted_from_input
+from .covariates import by_class
 from .figures import FIGURES
 
 METHODS.update(cre="Random effects", cre_posterior="Posterior", grouped_akm="Grouped")
@@ -71,6 +72,7 @@ DISPLAY = Display(
     sections={
         "parts": lambda rows: listed(rows, labels=3),
         "classes": lambda rows: listed([{name: row[name] for name in _OF_CLASSES} for row in rows]),
+        "class_covariates": by_class,
         "objectives": lambda rows: listed(rows) if len(rows) > 1 else "",
     },
     figures=[*FIGURES, *SHARES, *OF_EFFECTS],

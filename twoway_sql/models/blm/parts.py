@@ -1,0 +1,84 @@
+"""How much of the firm effects the classes miss, and the warning where that is much."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...sql import Sql, render, subquery
+from ...udfs.blm.moments import Moments
+from ...udfs.blm.within import Within, expected_changes, within_classes
+from ...udfs.decomposition import Row
+from ..classes.assignment import Classes
+from ..classes.tables import PARTS
+from .histories import Histories
+
+Sizes = dict[str, Any]
+
+# The part of the variance of firm effects within classes that gets a warning.
+_MUCH = 0.1
+# With fewer stayers than this, a firm's class is largely the luck of its workforce.
+_FEW_STAYERS = 10
+
+
+def split_by_class(
+    histories: Histories, classes: Classes, moments: Moments, rows: Sequence[Row]
+) -> tuple[Sql, dict[str, float | None]]:
+    """The table `parts`, and what `parameters` says of the classes and the sample."""
+    histories.job.progress.show("measuring the firm effects within classes")
+    found = {row.component: row.estimate or 0.0 for row in rows}
+    sizes = histories.job.gateway.arrays("blm/within.sizes", histories=histories.sample.rows)
+    between, within = found["var_firm"], _within(histories, classes, moments, sizes)
+    stayers = _typical_stayers(sizes)
+    _warn(histories, between, within, stayers)
+    estimates = {"between": between, "within": within.variance if within else None}
+    parts = [
+        (rows[0].method, "var_firm", part, value, value and value / found["var_outcome"])
+        for part, value in estimates.items()
+    ]
+    return PARTS.of_rows(parts), {"stayers_per_firm": stayers, **histories.sample.shares}
+
+
+def _within(
+    histories: Histories, classes: Classes, moments: Moments, sizes: Sizes
+) -> Within | None:
+    job, count = histories.job, classes.count
+    origin, destination = np.indices((count, count), np.int32).reshape(2, -1)
+    expected = expected_changes(moments).ravel()
+    ends = subquery(
+        "blm/within.ends",
+        histories=histories.sample.rows,
+        classes=classes.load(job),
+        expected=job.gateway.load(from_class=origin, to_class=destination, expected=expected),
+        change=render(f"blm/within.change_of_{histories.periods}"),
+    )
+    sums = job.gateway.arrays("blm/within.products", ends=ends)
+    return within_classes(sums, sizes, classes.number)
+
+
+def _typical_stayers(sizes: Sizes) -> float:
+    """The stayers at the firm of the median row."""
+    below = np.bincount(sizes["stayers"], sizes["workers"]).cumsum()
+    return float(np.searchsorted(below, below[-1] / 2))
+
+
+def _warn(histories: Histories, between: float, within: Within | None, stayers: float) -> None:
+    """The measured part decides. The firms' sizes do where it is too noisy to rule anything out."""
+    sizes = (
+        f"Half of the rows are at firms with at most {stayers:,.0f} stayer{'s' * (stayers != 1)}"
+    )
+    much = _MUCH * (between + (within.variance if within else 0))
+    if within and within.variance > max(much, 2.5 * within.error):
+        total = between + within.variance
+        histories.job.warn(
+            f"var_firm is too low: it is the {between:.3g} between firm classes, and firm effects "
+            f"vary by another {within.variance:.3g} within them, {within.variance / total:.0%} of "
+            f"the {total:.3g} in all (see parts). The other components and any intervals are also "
+            f"of classes, not firms. {sizes}, and small firms are often in the wrong class. For "
+            "effects of firms, use akm or cre."
+        )
+    elif stayers < _FEW_STAYERS and isinstance(histories.classes, int) and histories.classes > 1:
+        histories.job.warn(
+            f"{sizes}, so many firms are in the wrong class, which biases the decomposition. The "
+            "bootstrap option measures a part of that bias."
+        )
