@@ -2,9 +2,11 @@
 
     outcome = controls + worker + firm + match + error
 
-All four are normal, and a worker's mean is linear in the mean effect of their firms. A firm's
-effect is drawn with those of workers and matches integrated out, since a large firm could not move
-while its stayers' effects stood still. Variances are set to their estimates after each sweep.
+All four are normal, and a worker's mean is linear in the mean effect of their firms. Each job says
+something about the worker, so that line differs between those with one, two and more firms. A
+firm's effect is drawn with those of workers and matches integrated out, since a large firm could
+not move while its stayers' effects stood still. Variances are set to their estimates after each
+sweep.
 """
 
 from collections.abc import Callable, Sequence
@@ -26,7 +28,7 @@ class _Matches(NamedTuple):
     """start: (matches + 1,) their rows. of_worker: (workers + 1,) a worker's matches.
 
     by_firm, firm_start: the matches in the order of their firms.
-    share: of the worker's rows.
+    share: one over the worker's matches. kind: (workers,) 0, 1 or 2 for one, two or more.
     """
 
     start: Integers
@@ -34,6 +36,7 @@ class _Matches(NamedTuple):
     worker: Integers
     firm: Integers
     share: Floats
+    kind: Integers
     by_firm: Integers
     firm_start: Integers
 
@@ -49,11 +52,11 @@ class _State(NamedTuple):
 
 
 class _Prior(NamedTuple):
-    """The line of a worker's mean, and four variances."""
+    """By kind, the line of a worker's mean and the variance about it. Then the other variances."""
 
-    level: float
-    slope: float
-    worker: float
+    level: Floats
+    slope: Floats
+    worker: Floats
     firm: float
     match: float
     error: float
@@ -84,7 +87,8 @@ def draw_censored(
         of_worker,
         worker,
         firm,
-        np.diff(start) / careers[worker],
+        1 / np.diff(of_worker)[worker],
+        np.minimum(np.diff(of_worker) - 1, 2),
         np.argsort(firm, kind="stable"),
         np.append(0, np.cumsum(np.bincount(firm))),
     )
@@ -96,8 +100,13 @@ def draw_censored(
     movers = movers if len(movers) >= _FEW_MOVERS else np.arange(len(careers))
     moving = np.flatnonzero(np.isin(worker, movers))
 
+    kinds = [np.flatnonzero(matches.kind == kind) for kind in range(3)]
+    kinds = [own if len(own) >= _FEW_MOVERS else np.arange(len(careers)) for own in kinds]
+
     total, table = float(outcome.var()), normal_table()
-    prior = _Prior(0.0, 0.0, 0.7 * total, 0.15 * total, 0.05 * total, 0.15 * total)
+    prior = _Prior(
+        np.zeros(3), np.zeros(3), np.full(3, 0.7 * total), 0.15 * total, 0.05 * total, 0.15 * total
+    )
     coefficients, squares = np.zeros(blocks.columns), np.zeros(blocks.columns)
     _add_squares(rows, blocks, squares)
     spans = [blocks.span(block) for block in range(len(blocks.number) - 1)]
@@ -127,18 +136,22 @@ def draw_censored(
         if sweep >= 0:
             _draw_effects(matches, state, prior, keys[-2], table)
             _draw_outcomes(lines, limit, drawn, state.error, np.sqrt(prior.error), keys[-1])
-            prior = _estimate(matches, state, movers, moving, 1e-6 * total)
+            prior = _estimate(matches, state, kinds, moving, 1e-6 * total)
     return lines, drawn
 
 
 def _estimate(
-    matches: _Matches, state: _State, movers: Integers, moving: Integers, least: float
+    matches: _Matches, state: _State, kinds: Sequence[Integers], moving: Integers, least: float
 ) -> _Prior:
-    around = state.surroundings[movers] - state.surroundings[movers].mean()
-    slope = float(np.mean(around * state.worker[movers]) / (around.var() + least))
-    rest = state.worker - slope * state.surroundings
-    parts = rest - rest.mean(), state.firm[matches.firm[moving]], state.match[moving], state.error
-    return _Prior(float(rest.mean()), slope, *(max(float(np.mean(x * x)), least) for x in parts))
+    lines = []
+    for own in kinds:
+        effect, around = state.worker[own], state.surroundings[own]
+        slope = np.mean((around - around.mean()) * effect) / (around.var() + least)
+        rest = effect - slope * around
+        lines.append((rest.mean(), slope, max(rest.var(), least)))
+    level, slope, worker = np.array(lines).T.copy()
+    parts = state.firm[matches.firm[moving]], state.match[moving], state.error
+    return _Prior(level, slope, worker, *(max(float(np.mean(x * x)), least) for x in parts))
 
 
 @helper
@@ -187,7 +200,7 @@ def _fit_block(
 def _draw_effects(
     matches: _Matches, state: _State, prior: _Prior, key: np.uint64, table: Floats
 ) -> None:
-    start, of_worker, worker, firm, share, by_firm, firm_start = matches
+    start, of_worker, worker, firm, share, kind, by_firm, firm_start = matches
     count, workers = len(worker), len(state.worker)
     # By match: its mean less the firm's effect, that mean's precision, and its effects so far.
     gap, weight, before = np.zeros(count), np.empty(count), np.empty(count)
@@ -206,10 +219,11 @@ def _draw_effects(
         slope, curvature = -state.firm[j] / prior.firm, 1 / prior.firm
         for k in range(firm_start[j], firm_start[j + 1]):
             match = by_firm[k]
-            i, tilt, w = worker[match], prior.slope * share[match], weight[match]
-            mean = prior.level + prior.slope * state.surroundings[i]
+            i, w = worker[match], weight[match]
+            tilt = prior.slope[kind[i]] * share[match]
+            mean = prior.level[kind[i]] + prior.slope[kind[i]] * state.surroundings[i]
             rest, loading = pulled[i] - precision[i] * mean, w + tilt * precision[i]
-            shared = loading / (1 / prior.worker + precision[i])
+            shared = loading / (1 / prior.worker[kind[i]] + precision[i])
             slope += w * (gap[match] - mean) + (tilt - shared) * rest
             curvature += w + tilt * (w + loading) - shared * loading
         step = (slope + np.sqrt(curvature) * _normal(key, j, table)) / curvature
@@ -221,10 +235,10 @@ def _draw_effects(
             state.surroundings[worker[match]] += share[match] * step
 
     for i in range(workers):
-        mean = prior.level + prior.slope * state.surroundings[i]
-        variance = 1 / (1 / prior.worker + precision[i])
+        mean = prior.level[kind[i]] + prior.slope[kind[i]] * state.surroundings[i]
+        variance = 1 / (1 / prior.worker[kind[i]] + precision[i])
         draw = np.sqrt(variance) * _normal(key, count + i, table)
-        state.worker[i] = variance * (pulled[i] + mean / prior.worker) + draw
+        state.worker[i] = variance * (pulled[i] + mean / prior.worker[kind[i]]) + draw
         for match in range(of_worker[i], of_worker[i + 1]):
             part = prior.match * weight[match]
             draw = np.sqrt(prior.match * (1 - part)) * _normal(key, 2 * count + match, table)
