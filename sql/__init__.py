@@ -15,6 +15,7 @@ from datetime import date
 from functools import cache
 from importlib.resources import files
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 _HEADING = re.compile(r"^-- name: (\w+)\n", re.MULTILINE)
@@ -75,6 +76,14 @@ def steps(file: str) -> dict[str, str]:
         name: _COMMENT.sub("", body).strip().removesuffix(";")
         for name, body in zip(pieces[::2], pieces[1::2], strict=True)
     }
+
+
+def is_called(function: str) -> bool:
+    """Whether any step calls a function of this name."""
+    call = re.compile(rf"(?i)(?<!\w){re.escape(function)}\(")
+    return any(
+        call.search(path.read_text("utf-8")) for path in Path(__file__).parent.rglob("*.sql")
+    )
 
 
 def render(step: str, /, *holders: Any, **values: Any) -> Sql:

@@ -16,16 +16,6 @@ DESCRIBE SELECT * FROM {{relation}};
 -- DuckDB draws its own on standard output, where results go. Ours is on standard error.
 SET enable_progress_bar = false;
 
--- name: resources
-SELECT
-    current_setting('memory_limit'), current_setting('threads'), current_setting('temp_directory');
-
--- name: set
-SET {{setting}} = {{value}};
-
--- name: reset
-RESET {{setting}};
-
 -- name: transaction_id
 -- The same twice in a row only inside an open transaction.
 SELECT txid_current();

@@ -65,11 +65,11 @@ SET SESSION {{setting}} = {{value}};
 USE {{schema}};
 
 -- name: success
-SELECT {'error': CAST(NULL AS VARCHAR), 'rows': list(CAST(result AS {{type}}) ORDER BY position)}
+SELECT {'error': CAST(NULL AS VARCHAR), 'rows': list(CAST(result AS {{type}}) ORDER BY position ASC)}
 FROM (SELECT main AS result, main.rowid AS position FROM {{table}} AS main);
 
 -- name: success_of_query
-SELECT {'error': CAST(NULL AS VARCHAR), 'rows': list(CAST(result AS {{type}}) ORDER BY position)}
+SELECT {'error': CAST(NULL AS VARCHAR), 'rows': list(CAST(result AS {{type}}) ORDER BY position ASC)}
 FROM (SELECT main AS result, row_number() OVER () AS position FROM {{table}} AS main);
 
 -- name: failure

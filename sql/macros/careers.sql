@@ -151,4 +151,4 @@ FROM __twoway_events
 LEFT JOIN __twoway_classes AS origin ON origin.firm = from_firm
 LEFT JOIN __twoway_classes AS destination ON destination.firm = to_firm
 GROUP BY ALL
-ORDER BY kind, from_class, to_class;
+ORDER BY kind ASC, from_class ASC NULLS LAST, to_class ASC NULLS LAST;

@@ -37,7 +37,7 @@ __twoway_kept AS (
             OR (lead(direct_move) OVER career AND lead(length) OVER career >= {{min_periods}})
         ) AS strict
     FROM __twoway_runs
-    WINDOW career AS (PARTITION BY worker ORDER BY run)
+    WINDOW career AS (PARTITION BY worker ORDER BY run ASC)
 )
 SELECT carried.*
 FROM __twoway_numbered JOIN __twoway_kept USING (worker, run)

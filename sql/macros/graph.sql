@@ -59,7 +59,7 @@ WITH RECURSIVE __twoway_arcs AS MATERIALIZED (
         2 * link + back AS arc,
         if(back = 0, firm, mover) AS source,
         if(back = 0, mover, firm) AS target
-    FROM (SELECT *, row_number() OVER (ORDER BY firm, mover) - 1 AS link FROM {{tree}}),
+    FROM (SELECT *, row_number() OVER (ORDER BY firm ASC, mover ASC) - 1 AS link FROM {{tree}}),
         (VALUES (0), (1)) AS directions(back)
 ),
 __twoway_walk(arc, earlier, position, reach, arcs) AS (
@@ -73,7 +73,7 @@ __twoway_walk(arc, earlier, position, reach, arcs) AS (
         count(*) OVER ()
     FROM __twoway_arcs
     WINDOW around AS (
-        PARTITION BY source ORDER BY arc ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
+        PARTITION BY source ORDER BY arc ASC ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
     )
     UNION ALL
     SELECT here.arc, there.earlier, here.position + coalesce(there.position, 0), 2 * here.reach,
@@ -116,7 +116,7 @@ __twoway_reaches AS (
         UNION ALL
         SELECT firm, min(mover_first), max(mover_first) FROM __twoway_spans GROUP BY firm
     ) USING (node)
-    WINDOW subtree AS (ORDER BY first RANGE BETWEEN CURRENT ROW AND last - first FOLLOWING)
+    WINDOW subtree AS (ORDER BY first ASC RANGE BETWEEN CURRENT ROW AND last - first FOLLOWING)
 ),
 __twoway_same_cycle AS (
     SELECT mover AS one, firm AS other, 0 AS edge FROM __twoway_spans WHERE across

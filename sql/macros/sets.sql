@@ -134,11 +134,11 @@ END;
 -- name: largest
 -- Of `nodes` (root, firms, rows), the component with most firms, then most rows. Firms are
 -- numbered in the order of their ids, so the smallest root holds the smallest firm.
-SELECT root FROM {{nodes}} GROUP BY root ORDER BY sum(firms) DESC, sum(rows) DESC, root LIMIT 1;
+SELECT root FROM {{nodes}} GROUP BY root ORDER BY sum(firms) DESC, sum(rows) DESC, root ASC LIMIT 1;
 
 -- name: firms
 -- Numbers all firms. The rows of each of the `careers` are counted at its home.
-SELECT firm, row_number() OVER (ORDER BY firm) AS node, CAST(sum(rows) AS BIGINT) AS rows
+SELECT firm, row_number() OVER (ORDER BY firm ASC) AS node, CAST(sum(rows) AS BIGINT) AS rows
 FROM (SELECT home AS firm, rows FROM {{careers}} UNION ALL SELECT firm, 0 FROM __twoway_pairs)
 GROUP BY firm;
 

@@ -21,7 +21,7 @@ coalesce(isfinite({{value}}), false);
 
 -- name: job_rank
 -- 1 for the main job. The further columns break the last ties, so that row order never does.
-row_number() OVER (PARTITION BY worker, period ORDER BY {{main_job}} DESC NULLS LAST, firm {{tie_breaks}});
+row_number() OVER (PARTITION BY worker, period ORDER BY {{main_job}} DESC NULLS LAST, firm ASC {{tie_breaks}});
 
 -- name: changes
 -- Each row with its place on the calendar, and what has changed since the worker's last row.
@@ -30,12 +30,12 @@ SELECT
     coalesce(firm <> lag(firm) OVER career, false) AS moved,
     coalesce(position > lag(position) OVER career + 1, false) AS after_gap
 FROM {{records}} JOIN {{calendar}} USING (period)
-WINDOW career AS (PARTITION BY worker ORDER BY position);
+WINDOW career AS (PARTITION BY worker ORDER BY position ASC);
 
 -- name: run_number
 -- Numbers from 1 the runs of a worker's rows, where a run starts at each row that meets `starts`.
 1 + CAST(sum(CAST({{starts}} AS INTEGER)) OVER (
-    PARTITION BY worker ORDER BY position ROWS UNBOUNDED PRECEDING
+    PARTITION BY worker ORDER BY position ASC ROWS UNBOUNDED PRECEDING
 ) AS INTEGER);
 
 -- name: unbroken_runs

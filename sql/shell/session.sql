@@ -3,6 +3,14 @@
 -- name: load
 LOAD {{path}};
 
+-- name: offer_settings
+-- The extension reads these on a connection of its own, which sees nothing temporary.
+ATTACH ':memory:' AS __twoway_shell (READ_WRITE);
+CREATE VIEW __twoway_shell.main.settings AS SELECT {{settings}};
+
+-- name: withdraw_settings
+DETACH __twoway_shell;
+
 -- name: refuse_unsigned
 -- The shell is started with -unsigned for our extension alone.
 SET allow_unsigned_extensions = false;

@@ -28,7 +28,7 @@ SELECT max(version) FROM {{format}};
 SELECT {{columns}} FROM {{registry}};
 
 -- name: objects
-SELECT name, comment FROM {{objects}} WHERE fit = {{fit}} ORDER BY position;
+SELECT name, comment FROM {{objects}} WHERE fit = {{fit}} ORDER BY position ASC;
 
 -- name: create_schema
 CREATE SCHEMA IF NOT EXISTS {{schema}};

@@ -20,3 +20,6 @@ CAST({{value}} AS {{type}});
 
 -- name: with_aliases
 WITH {{aliases}} {{query}};
+
+-- name: zone
+SELECT current_setting('TimeZone');

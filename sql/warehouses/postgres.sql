@@ -21,7 +21,12 @@ SELECT
         WHEN typtype = 'd' THEN format_type(typbasetype, typtypmod)
         ELSE format_type(atttypid, atttypmod)
     END AS type,
-    CAST(typcategory AS TEXT) AS category
+    CASE
+        WHEN 'citext' IN (typname, (SELECT typname FROM pg_catalog.pg_type AS base WHERE base.oid = pg_type.typbasetype))
+            OR attcollation IN (SELECT oid FROM pg_catalog.pg_collation WHERE NOT collisdeterministic)
+            THEN 'caseless'
+        ELSE CAST(typcategory AS TEXT)
+    END AS category
 FROM pg_catalog.pg_attribute JOIN pg_catalog.pg_type ON pg_type.oid = atttypid
 WHERE attrelid = to_regclass({{table}}) AND attnum > 0 AND NOT attisdropped
 ORDER BY attnum;
@@ -32,6 +37,12 @@ FROM pg_catalog.pg_class JOIN pg_catalog.pg_namespace ON pg_namespace.oid = reln
 WHERE relkind IN ('r', 'v', 'm', 'p', 'f') AND nspname NOT IN ('pg_catalog', 'information_schema')
     AND has_any_column_privilege(pg_class.oid, 'SELECT')
 ORDER BY 1;
+
+-- name: hold
+SELECT set_config({{setting}}, {{values}}, true) IS NULL;
+
+-- name: held
+current_setting({{setting}});
 
 -- name: begin_writing
 BEGIN;
@@ -52,6 +63,29 @@ CREATE SCHEMA {{schema}};
 SELECT CAST(relname AS TEXT) AS name, obj_description(pg_class.oid, 'pg_class') AS comment
 FROM pg_catalog.pg_class JOIN pg_catalog.pg_namespace ON pg_namespace.oid = relnamespace
 WHERE nspname = {{schema}};
+
+-- name: savepoint
+SAVEPOINT attempt;
+
+-- name: undo
+ROLLBACK TO SAVEPOINT attempt;
+
+-- name: empty
+-- After TRUNCATE, a reader's older snapshot would see no rows.
+DELETE FROM {{table}};
+
+-- name: add_column
+ALTER TABLE {{table}} ADD COLUMN {{column}} {{type}};
+
+-- name: drop_column
+ALTER TABLE {{table}} DROP COLUMN {{column}};
+
+-- name: is_type
+SELECT CAST({{one}} AS regtype) = CAST({{other}} AS regtype)
+    AND (strpos({{one}}, '(') = 0 OR {{one}} = replace(lower({{other}}), 'decimal', 'numeric'));
+
+-- name: retype
+ALTER TABLE {{table}} ALTER COLUMN {{column}} TYPE {{type}} USING NULL;
 
 -- name: drop
 DROP TABLE {{table}};

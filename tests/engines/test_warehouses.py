@@ -1,7 +1,11 @@
 """source= in PostgreSQL and Spark: same results, what leaves, failures, and publishing back."""
 
 import logging
+import os
+import re
+import signal
 import sys
+import threading
 import traceback
 
 import pytest
@@ -193,11 +197,81 @@ def test_publishing_to_postgres_replaces_only_its_own_tables(postgres, con):
     assert postgres.run("SELECT count(*) FROM pg_tables WHERE schemaname = 'taken'") == [(1,)]
 
 
+def test_publishing_again_keeps_grants_and_views(postgres, con):
+    tw.akm(messy_panel(), con=con, **COLUMNS)
+    tw.publish(con, "again", source=postgres.owner, include=["firm"])
+    postgres.run(
+        "GRANT SELECT ON again.decomposition TO PUBLIC",
+        "CREATE VIEW again.board AS SELECT * FROM again.decomposition",
+        "CREATE VIEW again.firms AS SELECT * FROM again.akm_firm_effects",
+        "ALTER TABLE again.akm_sample DROP step, ADD other INTEGER, ALTER movers TYPE TEXT",
+    )
+    fit = tw.akm(messy_panel(), con=con, outcome="2 * outcome", **COLUMNS)
+    tw.publish(con, "again", source=postgres.owner)
+    rows = postgres.run("SELECT method, component, estimate FROM again.board")
+    assert {(method, part): value for method, part, value in rows} == estimates(fit)
+    assert postgres.run("SELECT has_table_privilege('public', 'again.decomposition', 'SELECT')")[0][
+        0
+    ]
+    assert not postgres.run("SELECT * FROM again.firms")
+    columns = ", ".join(f'"{name}"' for name in fit["sample"].columns)
+    sample = postgres.run(f"SELECT {columns} FROM again.akm_sample ORDER BY step")
+    assert sample == fit["sample"].order("step").fetchall()
+
+
+def test_no_statement_holds_a_workers_id(postgres, monkeypatch):
+    texts, batches = [], Postgres._batches
+    monkeypatch.setattr(Postgres, "_batches", lambda *args: texts.append(args[1]) or batches(*args))
+    tw.akm(TABLE, source=postgres.reader, **COLUMNS)
+    assert any("UNNEST" in text for text in texts)
+    assert not re.search(r"\b[wW]\d+\b", "".join(texts))
+
+
+def test_instants_are_read_in_the_time_zone_of_duckdb(source, con, request):
+    query = (
+        "SELECT i % 2 AS worker, i % 3 AS firm, i AS outcome, "
+        "CAST('2020-06-30 22:30:00+00:00' AS {}) AS paid FROM {}"
+    )
+    if isinstance(source, str):
+        rows = query.format("TIMESTAMPTZ", "generate_series(0, 0) AS t(i)")
+        request.getfixturevalue("postgres").run(f"CREATE VIEW instants AS {rows}")
+    else:
+        source.sql(query.format("TIMESTAMP", "range(1) AS t(i)")).createTempView("instants")
+        request.addfinalizer(lambda: source.catalog.dropTempView("instants"))
+    # The error for a constant outcome shows its value, which is the month.
+    for zone, month in [("CET", 7), ("Europe/London", 6)]:
+        con.execute(f"SET TimeZone = '{zone}'")
+        with pytest.raises(tw.TwowayError, match=f"is {month} in every row"):
+            tw.describe("instants", source=source, outcome="month(paid)", con=con)
+
+
+def test_citext_draws_a_warning_and_exp_does_not_overflow(postgres):
+    postgres.run(
+        "CREATE EXTENSION citext",
+        f"CREATE VIEW caseless AS SELECT CAST(firm AS citext) AS employer, * FROM {TABLE}",
+    )
+    outcome = "exp(1000 * (year - 2011))"
+    with pytest.raises(tw.TwowayError, match=r"(?s)Warning before.*'employer' is citext"):
+        tw.cre("caseless", source=postgres.reader, firm="employer", outcome="year * 0", **COLUMNS)
+    assert_same_as_duckdb("describe", postgres.reader, outcome=f"outcome + {outcome}")
+
+
+def test_ctrl_c_while_postgres_works_is_an_interrupt(postgres, monkeypatch):
+    postgres.run(f"CREATE VIEW slow AS SELECT t.* FROM {TABLE} AS t, pg_sleep(60)")
+    timer = threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT])
+    before_fetch(monkeypatch, 1, timer.start)
+    with pytest.raises(KeyboardInterrupt):
+        tw.akm("slow", source=postgres.reader, **COLUMNS)
+
+
 def test_publishing_to_spark(spark, con):
     fit = tw.describe(messy_panel(), con=con, **COLUMNS)
     # Spark cannot list tables without compiling.
     spark.conf.unset("spark.sql.codegen.factoryMode")
     tw.publish(con, "results", source=spark)
+    spark.sql("ALTER TABLE results.describe_sample SET TBLPROPERTIES ('kept' = 'yes')")
+    tw.publish(con, "results", source=spark)
+    assert spark.sql("SHOW TBLPROPERTIES results.describe_sample ('kept')").first()[1] == "yes"
     found = con.from_arrow(spark.table("results.describe_sample").toArrow())
     assert_same_rows(found, fit["sample"], "sample")
     # Spark ignores the case of a view's name, and may list it in lower case.

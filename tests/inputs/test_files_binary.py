@@ -1,6 +1,7 @@
 """Parquet, Stata, SAS, SPSS and Excel files."""
 
 import struct
+import tracemalloc
 from datetime import date, datetime
 
 import numpy as np
@@ -189,8 +190,13 @@ def test_cells_merged_down_a_column_share_their_value(tmp_path):
 
 
 def test_a_blank_cell_far_to_the_right_adds_no_column(con, tmp_path):
-    path = workbook(tmp_path / "a.xlsx", data=[[*NAMES, *[None] * 16_379, " "], *ROWS])
+    path = workbook(tmp_path / "a.xlsx", data=[[*NAMES, *[None] * 16_379, " "], *ROWS * 700])
+    tracemalloc.start()
     assert tw.read(path, table="t", con=con).columns == NAMES
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    # A list of the sheet's whole width for each row would take 275 MB.
+    assert peak < 50e6
 
 
 def test_text_under_the_name_xls(tmp_path):

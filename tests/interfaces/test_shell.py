@@ -9,6 +9,7 @@ import duckdb
 import pytest
 
 import twoway_sql as tw
+from twoway_sql.cli import main
 from twoway_sql.declare import FUNCTIONS
 from twoway_sql.interfaces.shell import launch, startup
 from twoway_sql.interfaces.shell.prompt import split_statements
@@ -268,3 +269,35 @@ def test_help(capfd):
 def test_the_plain_prompt_finds_the_end_of_a_statement(statement):
     assert len(duckdb.extract_statements(statement)) == 1
     assert split_statements(f"{statement};; -- x\nFROM 'a;") == ([statement], "FROM 'a;")
+
+
+@needs_bridge
+def test_the_users_own_shell_has_every_function_with_the_init_script(database, tmp_path):
+    for _ in range(2):
+        assert main(["install", "--init", "it's.sql"]) == 0
+    count = "SELECT count(DISTINCT function_name) FROM duckdb_functions() WHERE function_name ^@ "
+    query = f"{count} 'twoway_'; SELECT count(*) FROM (SHOW DATABASES); FROM twoway_akm('records')"
+    command = [
+        launch.find_shell(),
+        "-unsigned",
+        "-init",
+        "it's.sql",
+        "-json",
+        database,
+        "-c",
+        query,
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    functions, databases, rows = results(done)
+    assert functions + databases == [(len(FUNCTIONS) + len(MACROS),), (1,)]
+    with tw.connect(database) as con:
+        expected = [row[2] for row in tw.akm("records", con=con)["decomposition"].fetchall()]
+    assert [row[2] for row in rows] == pytest.approx(expected)
+    (tmp_path / "mine.sql").write_text("SET threads = 1;")
+    assert main(["install", "--init", "mine.sql"]) == 1
+
+
+def test_redirected_output_is_utf8_whatever_the_code_page():
+    command = [sys.executable, "-m", "twoway_sql", "shell", "-plain", "-c", "SELECT 'Łódź'"]
+    windows = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert "Łódź".encode() in subprocess.run(command, capture_output=True, env=windows).stdout

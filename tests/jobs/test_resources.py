@@ -1,22 +1,29 @@
 """memory_limit, threads and temp_directory bound a job, change no result, and leave no trace."""
 
+import os
 import re
 import subprocess
 import sys
+import threading
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
+import duckdb
 import pytest
 from panels import estimates
 from twoway_sql.udfs.akm.exposures import ExposureEstimator
 
 import twoway_sql as tw
 from twoway_sql.cli import main
+from twoway_sql.engines.backend import ConnectionBackend
 from twoway_sql.jobs import resources
+from twoway_sql.jobs.job import running
 from twoway_sql.jobs.resources import Resources, format_bytes, parse_bytes
+from twoway_sql.results.store import Store
 
 SETTINGS = (
     "SELECT name, value FROM duckdb_settings() "
-    "WHERE name IN ('memory_limit', 'threads', 'temp_directory') ORDER BY name"
+    "WHERE name IN ('memory_limit', 'threads', 'temp_directory', 'username') ORDER BY name"
 )
 
 
@@ -65,6 +72,58 @@ def test_settings_are_put_back_and_not_stored(records, tmp_path):
     assert records.execute(SETTINGS).fetchall() == before
     assert not limits.keys() & fit.options.keys()
     assert estimates(fit) == pytest.approx(estimates(tw.akm("records", con=records)), abs=1e-12)
+
+
+def test_limits_are_put_back_when_the_users_transaction_has_failed(records):
+    before = records.execute(SETTINGS).fetchall()
+    records.execute("BEGIN")
+    with pytest.raises(tw.TwowayError, match="ROLLBACK"):
+        tw.akm("records", outcome="('x' || firm)::INT", memory_limit="1GB", threads=1, con=records)
+    records.execute("ROLLBACK")
+    assert records.execute(SETTINGS).fetchall() == before
+
+
+def test_the_last_of_overlapping_jobs_puts_the_limits_back(con):
+    before = con.execute(SETTINGS).fetchall()
+    first, second = (
+        running("job", ConnectionBackend(con.cursor()), lambda: None, memory_limit=limit, threads=3)
+        for limit in ("1GB", "2GB")
+    )
+    first.__enter__()
+    second.__enter__()
+    first.__exit__(None, None, None)
+    assert con.execute(SETTINGS).fetchall() != before
+    second.__exit__(None, None, None)
+    assert con.execute(SETTINGS).fetchall() == before
+
+
+def test_first_fits_in_several_threads_are_all_stored(panel, monkeypatch):
+    con, names, together, save = duckdb.connect(), list("abc"), threading.Barrier(3), Store.save
+    monkeypatch.setattr(Store, "save", lambda *args: (together.wait(60), save(*args)))
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda name: tw.describe(panel, name=name, con=con.cursor()), names))
+    assert con.execute("SELECT list(fit ORDER BY fit) FROM twoway.fits").fetchall() == [(names,)]
+
+
+@pytest.mark.parametrize("given", [None, "spill"])
+def test_rows_spill_to_a_folder_of_the_jobs_own(tmp_path, monkeypatch, given):
+    monkeypatch.chdir(tmp_path)
+    one, other = (ConnectionBackend(duckdb.connect()) for _ in range(2))
+    limits = {"memory_limit": "400MB", "threads": 1, "temp_directory": given}
+    with running("a", one, lambda: None, **limits), running("b", other, lambda: None, **limits):
+        one.execute("CREATE TEMPORARY TABLE t AS SELECT hash(i), hash(-i) FROM range(9000000) t(i)")
+        (spilled,) = {file.parent for file in tmp_path.rglob("*") if file.is_file()}
+        assert spilled.parent == tmp_path / (given or "")
+        assert len(list(spilled.parent.iterdir())) == 2
+        assert os.name == "nt" or not spilled.stat().st_mode & 0o077
+    assert list(spilled.parent.iterdir()) == [spilled]
+    with running("again", one, lambda: None, **limits):
+        assert list(spilled.parent.iterdir()) == [spilled]
+
+
+def test_simulate_refuses_what_its_memory_cannot_hold():
+    with pytest.raises(tw.TwowayError, match="to draw 18,000,000 rows"):
+        tw.simulate(workers=3_000_000, memory_limit="500MB")
 
 
 def test_a_refusal_names_enough_and_a_tight_fit_gives_the_same(path, monkeypatch):

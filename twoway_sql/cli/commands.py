@@ -31,6 +31,11 @@ def add_commands(add: AddCommand) -> None:
     install = add("install", "Store the plain-SQL macros in a database, for any client.", _install)
     install.add_argument("db", nargs="?", help="The DuckDB file; made if missing.")
     install.add_argument("--print", action="store_true", dest="show", help="Print the script.")
+    install.add_argument(
+        "--init",
+        metavar="FILE",
+        help="Write a script with which duckdb -unsigned -init FILE has every function.",
+    )
 
     copy = add("read", "Copy a file, such as Stata's or a messy CSV, into a new table.", _read)
     copy.add_argument("data", help="A file or a glob.")
@@ -150,9 +155,16 @@ def _read(data: str, db: str, table: str, **options: Any) -> None:
     print(f"Stored {rows:,} rows as {table} in {db}.")
 
 
-def _install(db: str | None, show: bool) -> None:
+def _install(db: str | None, show: bool, init: str | None) -> None:
+    if init is not None:
+        from ..interfaces.shell.startup import write_init
+
+        write_init(init)
+        print(f"Wrote {init}. Run: duckdb -unsigned -init {init}", file=sys.stderr)
     if db is None and not show:
-        raise TwowayError("Name the database to store the macros in, or use --print.")
+        if init is not None:
+            return
+        raise TwowayError("Name the database to store the macros in, or use --print or --init.")
     if db is not None:
         with open_database(db) as con:
             count = script.store(Gateway(ConnectionBackend(con)))

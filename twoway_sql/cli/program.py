@@ -3,6 +3,7 @@
 import argparse
 import csv
 import gc
+import io
 import json
 import logging
 import os
@@ -54,6 +55,11 @@ def run() -> NoReturn:
     # numba makes many long-lived objects. Sweeping them as they load, and again at exit, would
     # take a tenth of a typical run.
     gc.set_threshold(500_000)
+    # Windows gives redirected output a code page that lacks most letters and all box lines.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     status = main()
     gc.freeze()
     sys.exit(status)

@@ -54,13 +54,14 @@ def script(function: Function, data: str, dialect: str | None, options: Mapping[
         chosen = DIALECTS[dialect or POSTGRES.name]
         origin = _assumed_table(data, chosen, checked)
     else:
-        with closing(open_engine(source)) as engine:
+        with closing(open_engine(source)) as engine, duckdb.connect() as con:
+            ((zone,),) = con.execute(render("warehouses/local.zone")).fetchall()
             if dialect not in (None, engine.dialect.name):
                 raise TwowayError(
                     f"dialect is {dialect}, but source is {engine.dialect.title}. Leave one out."
                 )
             try:
-                origin, chosen = engine.find(name_parts(data)), engine.dialect
+                origin, chosen = engine.find(name_parts(data), zone), engine.dialect
             except EngineError as error:
                 raise TwowayError(f"{data!r} cannot be read. {error}") from None
     periods = checked.get("periods") or checked.get("workforce_periods") or []
@@ -133,7 +134,7 @@ class Rehearsal:
     def close(self) -> None:
         self._con.close()
 
-    def find(self, parts: Sequence[tuple[str, bool]]) -> Origin:
+    def find(self, parts: Sequence[tuple[str, bool]], zone: str) -> Origin:
         return self._origin
 
     def send(self, relation: Relation, rows: Sequence[pa.RecordBatch]) -> Any:
@@ -142,7 +143,12 @@ class Rehearsal:
         self._con.execute(render("warehouses/local.create", table=table, columns=columns))
         if rows:
             self._con.from_arrow(pa.Table.from_batches(rows)).insert_into(relation.name)
-        return postgres.sent(relation, ["'{}' /* from DuckDB */"] * len(relation.columns))
+        if self.dialect is POSTGRES:
+            for setting in postgres.settings_of(relation):
+                values = Sql("'{}' /* from DuckDB, as a parameter */")
+                hold = render("warehouses/postgres.hold", setting=setting, values=values)
+                self.statements.append(hold)
+        return postgres.sent(relation)
 
     def keep(self, relation: Relation, query: Query) -> Any:
         rows = Sql(query.untranslated)

@@ -23,6 +23,7 @@ class Remote(NamedTuple):
     relation: Sql
     columns: dict[str, str]
     unreadable: Mapping[str, str]
+    caseless: Sequence[str] = ()
 
 
 class Backend(ABC):
@@ -44,6 +45,10 @@ class Backend(ABC):
     @abstractmethod
     def expose(self, data: Any) -> Any:
         """A context in which Arrow data or a frame can be read once, by the name it gives."""
+
+    def aside(self) -> AbstractContextManager["Backend"]:
+        """A session of the same database that is outside any transaction of the user's."""
+        return nullcontext(self)
 
     def find(self, parts: Sequence[tuple[str, bool]], stack: ExitStack) -> Remote:
         """The keeper's table, by the parts of its name, each with whether it was in quotes."""
@@ -91,6 +96,17 @@ class ConnectionBackend(Backend):
             # This fails in an aborted transaction, which takes the view with it.
             with suppress(duckdb.Error):
                 self.connection.unregister(name)
+
+    @contextmanager
+    def aside(self) -> Iterator[Backend]:
+        try:
+            cursor = self.connection.cursor()
+        except duckdb.Error:
+            # The connection is closed, which its next statement reports.
+            yield self
+            return
+        with cursor:
+            yield ConnectionBackend(cursor)
 
     @contextmanager
     def _interruptible(self) -> Iterator[None]:

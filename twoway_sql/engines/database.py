@@ -1,6 +1,7 @@
 """Opening a DuckDB database."""
 
 import os
+import re
 from typing import Any
 
 import duckdb
@@ -20,7 +21,8 @@ def open_database(
     path = os.fspath(database)
     refuse_url(path, "The database")
     try:
-        is_file = path and ":" not in os.path.splitdrive(path)[1]
+        # DuckDB takes :memory: and a prefix such as md: for something other than a file.
+        is_file = path and not re.match(r":|\w\w+:", path)
         if is_file and not read_only and not os.path.exists(os.path.expanduser(path)):
             with duckdb.connect() as maker:
                 Gateway(ConnectionBackend(maker)).run("store/fits.create_file", path=path)

@@ -5,7 +5,7 @@ DuckDB may run a UDF on another thread, and DuckDB 2 may run a long statement wi
 signals. But Python can also write each signal's number to a socket, which a thread can watch.
 """
 
-import select
+import selectors
 import signal
 import socket
 import threading
@@ -61,9 +61,13 @@ def forwarded_interrupt() -> Iterator[Callable[[], None]]:
 
 
 def _watch() -> None:
-    while select.select(_sockets[:1], [], []):
-        with _lock:
-            _deliver()
+    # Plain select cannot watch a socket whose number is above 1023.
+    with selectors.DefaultSelector() as selector:
+        selector.register(_sockets[0], selectors.EVENT_READ)
+        while True:
+            selector.select()
+            with _lock:
+                _deliver()
 
 
 def _deliver() -> None:

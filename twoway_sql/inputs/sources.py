@@ -5,6 +5,7 @@ import os
 import re
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import duckdb
@@ -77,6 +78,7 @@ def open_source(job: Job, data: Any, request: Request | None = None) -> Source:
 
 def _source(job: Job, relation: Sql, label: str, notes: FileNotes, request: Request) -> Source:
     job.source = label
+    job.session.will_read(relation, "\n".join((request.texts or {}).values()))
     hidden = {*notes.as_written.values(), *notes.left_out}
     types = {n: type for n, type in job.gateway.columns(relation).items() if n not in hidden}
     # The columns that were not read are still there for messages to suggest.
@@ -159,6 +161,12 @@ def _in_warehouse(job: Job, data: Any) -> Source:
         raise TwowayError(f"{data!r} cannot be read. {error}") from None
     for name, kind in found.unreadable.items():
         notes.left_out[name] = f"It has the type {kind}. Cast it to text or a number in a view."
+    for name in found.caseless:
+        warning = (
+            f"The column {name!r} is citext or has a collation that may ignore case, but ids are "
+            "compared by their bytes. If F1 and f1 are one id, make a view with them in lower case."
+        )
+        notes.add_check(name, partial(job.warn, warning))
     notes.left_out |= dict.fromkeys(ambiguous_names(found), _AMBIGUOUS)
     columns = {name: type for name, type in found.columns.items() if name not in notes.left_out}
     if not columns:

@@ -1,9 +1,13 @@
 """An Excel sheet, read by the rules for text files: any cell of it may be text."""
 
 import csv
+import io
+import re
+import zipfile
+import zlib
 from dataclasses import replace
 from datetime import datetime, time
-from typing import Any
+from typing import IO, Any
 
 from ..errors import TwowayError, listing, suggest
 from ..jobs.job import Job
@@ -11,6 +15,10 @@ from .file_paths import File, scratch_path
 from .request import Request
 from .text_shapes import Shape, shape_of
 from .text_tables import TextTable
+
+# A sheet's own statement that it reaches column XAA or beyond, and a cell that is there.
+_REACHES_THE_EDGE = re.compile(rb'<dimension ref="\w+:X[A-Z]{2}\d')
+_AT_THE_EDGE = re.compile(rb'(?s)<c r="X[A-Z]{2}\d+"(?:[^>]*/>|.*?</c>)')
 
 
 def open_workbook(job: Job, file: File, request: Request) -> TextTable:
@@ -28,7 +36,7 @@ def _table(file: File, sheet: int | str | None) -> tuple[str, list[list[Any]]]:
 
     try:
         with open(file.path, "rb") as stream:
-            book = CalamineWorkbook.from_filelike(stream)
+            book = CalamineWorkbook.from_filelike(_without_strays(stream))
         names = book.sheet_names if sheet is None else [_named(file, book.sheet_names, sheet)]
         sheets = {name: _rows(book.get_sheet_by_name(name)) for name in names}
     except CalamineError as error:
@@ -49,6 +57,24 @@ def _table(file: File, sheet: int | str | None) -> tuple[str, list[list[Any]]]:
             "one to read with the option sheet."
         )
     return tables[0], sheets[tables[0]]
+
+
+def _without_strays(stream: IO[bytes]) -> IO[bytes]:
+    """Ctrl+Right ends in column XFD. A key pressed there would cost half a megabyte a row."""
+    try:
+        with zipfile.ZipFile(stream) as book:
+            sheets = [name for name in book.namelist() if name.startswith("xl/worksheets/")]
+            if any(_REACHES_THE_EDGE.search(book.open(name).read(4096)) for name in sheets):
+                with zipfile.ZipFile(stream := io.BytesIO(), "w") as copy:
+                    for name in book.namelist():
+                        part = book.read(name)
+                        is_stray = name in sheets and b'<c r="WAA' not in part
+                        copy.writestr(name, _AT_THE_EDGE.sub(b"", part) if is_stray else part)
+    except (zipfile.BadZipFile, zlib.error):
+        # It is an older format, or damaged, which the reader will say.
+        pass
+    stream.seek(0)
+    return stream
 
 
 def _named(file: File, names: list[str], sheet: int | str) -> str:
@@ -74,6 +100,8 @@ def _rows(sheet: Any) -> list[list[Any]]:
     for row in rows:
         while row and isinstance(row[-1], str) and not row[-1].strip():
             row.pop()
+    while rows and not rows[-1]:
+        rows.pop()
     return rows
 
 

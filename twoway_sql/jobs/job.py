@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..engines.backend import Backend
 from ..engines.gateway import Gateway
+from ..engines.session import PlainSession, plain_session
 from ..errors import TwowayError
 from ..sql import Sql
+from .limits import Limits
 from .progress import Progress
 from .resources import Resources
 
@@ -26,6 +28,7 @@ class Job:
     def __init__(
         self,
         title: str,
+        session: PlainSession,
         gateway: Gateway,
         resources: Resources,
         progress: Progress,
@@ -33,7 +36,7 @@ class Job:
         stack: ExitStack,
     ) -> None:
         self.title, self.gateway, self.resources = title, gateway, resources
-        self.progress, self.pause = progress, pause
+        self.session, self.progress, self.pause = session, progress, pause
         self.data: Any = None
         # The data, once they are open as a `Source`.
         self.opened: Any = None
@@ -115,8 +118,8 @@ def running(
         progress = Progress(title)
         stack.callback(progress.close)
         try:
-            # A gateway of their own, so that settings are put back even after Ctrl-C.
-            resources = Resources(title, Gateway(backend), stack, **limits)
+            resources = Resources(title, stack.enter_context(Limits(backend)), **limits)
+            backend = session = stack.enter_context(plain_session(backend))
             if source is not None:
                 from ..engines.warehouses.backend import WarehouseBackend
                 from ..engines.warehouses.opening import open_engine
@@ -124,7 +127,7 @@ def running(
                 engine = stack.enter_context(closing(open_engine(source)))
                 backend = WarehouseBackend(backend, engine)
             gateway = stack.enter_context(Gateway(backend, pause))
-            job = Job(title, gateway, resources, progress, pause, stack)
+            job = Job(title, session, gateway, resources, progress, pause, stack)
             stack.push(job.add_warnings_to_error)
             yield job
         except MemoryError as error:

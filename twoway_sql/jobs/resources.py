@@ -3,14 +3,12 @@
 import math
 import os
 import re
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from ..engines.backend import BATCH_ROWS
-from ..engines.gateway import Gateway
 from ..errors import TwowayError
-from ..sql import identifier
+from .limits import Limits
 
 # Python with numba, the kernels and the other libraries.
 PROGRAM_BYTES = 300e6
@@ -54,17 +52,16 @@ class Resources:
     def __init__(
         self,
         title: str,
-        gateway: Gateway,
-        stack: ExitStack,
+        limits: Limits,
         memory_limit: str | None = None,
         threads: int | None = None,
         temp_directory: str | None = None,
     ) -> None:
-        self._title, self._gateway, self._stack = title, gateway, stack
-        self._own_limit, own_threads, own_folder = gateway.row("gateway.resources")
+        self._title, self._limits = title, limits
+        own_limit, own_threads = limits.own["memory_limit"], limits.own["threads"]
         self.threads = int(threads or own_threads)
         self._is_given = memory_limit is not None
-        self._limit_text = self._own_limit if memory_limit is None else memory_limit
+        self._limit_text = own_limit if memory_limit is None else memory_limit
         self._limit = parse_bytes(self._limit_text)
         # A connection's own limit that leaves no room for Python was meant for the data alone.
         counted = self._is_given or self._limit >= 4 * PROGRAM_BYTES
@@ -75,10 +72,8 @@ class Resources:
         self._held, self._is_lowered = 0.0, False
 
         if self.threads != int(own_threads):
-            self._set("threads", self.threads)
-            self._at_end(lambda: self._set("threads", int(own_threads)))
-        if temp_directory is not None:
-            self._spill_to(os.path.expanduser(temp_directory), own_folder)
+            limits.set("threads", self.threads)
+        limits.spill_privately(temp_directory and os.path.expanduser(temp_directory))
         self.hold(0, "before it reads any data")
 
     @property
@@ -105,11 +100,9 @@ class Resources:
         taken = self._program + amount
         if not (self._is_given or self._is_lowered or taken > _NEGLIGIBLE * self._limit):
             return
-        if not self._is_lowered:
-            self._is_lowered = True
-            self._at_end(self._restore_limit)
+        self._is_lowered = True
         try:
-            self._set("memory_limit", f"{int(self._limit - taken)}B")
+            self._limits.set("memory_limit", f"{int(self._limit - taken)}B")
         except TwowayError as error:
             # A locked configuration is its owner's choice, and binds DuckDB as it stands.
             if self._is_given or "locked" not in str(error):
@@ -126,44 +119,3 @@ class Resources:
             yield
         finally:
             self._program -= amount
-
-    def _restore_limit(self) -> None:
-        """DuckDB shows a limit cut to one decimal, so the middle of that range is put back."""
-        self._gateway.run("gateway.reset", setting=identifier("memory_limit"))
-        if self._gateway.row("gateway.resources")[0] != self._own_limit:
-            self._set("memory_limit", re.sub(r"(\.\d) ", r"\g<1>5 ", self._own_limit))
-
-    def _spill_to(self, folder: str, own_folder: str) -> None:
-        if own_folder and os.path.realpath(folder) == os.path.realpath(own_folder):
-            return
-        # DuckDB makes the folder, but not its parents, and only when it first spills.
-        parent = folder if os.path.exists(folder) else os.path.dirname(os.path.abspath(folder))
-        try:
-            tempfile.TemporaryFile(dir=parent).close()
-        except OSError as error:
-            raise TwowayError(
-                f"temp_directory is {folder!r}, but {parent!r} cannot be written to "
-                f"({error.strerror}). Give a folder that exists and has free space."
-            ) from error
-        try:
-            self._set("temp_directory", folder)
-        except TwowayError as error:
-            if "Cannot switch" not in str(error):
-                raise
-            raise TwowayError(
-                f"temp_directory is {folder!r}, but this database has already spilled to "
-                f"{own_folder!r}, and DuckDB cannot switch. Leave the option out, or connect again."
-            ) from error
-        self._at_end(lambda: self._set("temp_directory", own_folder))
-
-    def _set(self, setting: str, value: object) -> None:
-        self._gateway.run("gateway.set", setting=identifier(setting), value=value)
-
-    def _at_end(self, restore: Callable[[], None]) -> None:
-        """Restoring fails in an aborted transaction, and for a folder that has been spilled to."""
-
-        def attempt() -> None:
-            with suppress(TwowayError):
-                restore()
-
-        self._stack.callback(attempt)

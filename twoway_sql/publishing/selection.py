@@ -11,6 +11,7 @@ from ..engines.addresses import refuse_url
 from ..engines.backend import ConnectionBackend
 from ..engines.database import open_database
 from ..engines.gateway import Gateway
+from ..engines.session import plain_session
 from ..errors import TwowayError
 from ..results.store import Store, fold
 
@@ -36,10 +37,11 @@ def open_existing(path: str | os.PathLike[str], read_only: bool) -> duckdb.DuckD
 def opened(db: Database) -> Iterator[Store]:
     """The fits of a connection, which is left open, or of a file."""
     if isinstance(db, duckdb.DuckDBPyConnection):
-        yield Store(Gateway(ConnectionBackend(db)))
+        with plain_session(ConnectionBackend(db)) as session:
+            yield Store(Gateway(session))
     elif isinstance(db, str | os.PathLike):
-        with open_existing(db, read_only=True) as con:
-            yield Store(Gateway(ConnectionBackend(con)))
+        with open_existing(db, read_only=True) as con, opened(con) as store:
+            yield store
     else:
         raise TwowayError(f"db must be a path or a DuckDB connection, not {type(db).__name__}.")
 

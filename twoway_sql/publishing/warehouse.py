@@ -1,11 +1,13 @@
 """A publication as tables in a schema of PostgreSQL or Spark.
 
 A table is ours to replace only if its comment says that it was published under its present name.
+It is filled again and not made again, so that it keeps its grants and the views that read it.
 """
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -93,19 +95,23 @@ def _to_postgres(engine: Postgres, target: str, copies: Mapping[str, Copy]) -> N
                 "the schema or the fit."
             )
 
-    def run(step: str, **values: Any) -> None:
-        engine.execute(render(f"warehouses/postgres.{step}", **values))
-
+    run = partial(_run, engine)
     run("begin_writing")
     run("plain_text")
     if not engine.rows("has_schema", schema=target):
         run("create_schema", schema=identifier(target))
-    for name in _earlier(dict(engine.rows("contents", schema=target)), copies, target):
-        run("drop", table=identifier(target, name))
+    earlier = _earlier(dict(engine.rows("contents", schema=target)), copies, target)
+    for name in earlier:
+        run("empty", table=identifier(target, name))
+        if name not in copies:
+            _unless_needed(engine, "drop", table=identifier(target, name))
     for name, copy in copies.items():
         table = identifier(target, name)
-        columns = joined(Sql(f"{identifier(column)} {type}") for column, type, _ in copy.columns)
-        run("create", table=table, columns=columns)
+        if name in earlier:
+            _change_columns(engine, table, copy)
+        else:
+            types = (Sql(f"{identifier(column)} {type}") for column, type, _ in copy.columns)
+            run("create", table=table, columns=joined(types))
         run("comment", kind=Sql("TABLE"), target=table, comment=copy.comment)
         for column, _, comment in copy.columns:
             part = identifier(target, name, column)
@@ -113,6 +119,31 @@ def _to_postgres(engine: Postgres, target: str, copies: Mapping[str, Copy]) -> N
         if len(copy.rows):
             engine.append(target, name, copy.rows)
     run("commit")
+
+
+def _run(engine: Postgres, step: str, **values: Any) -> None:
+    engine.execute(render(f"warehouses/postgres.{step}", **values))
+
+
+def _unless_needed(engine: Postgres, step: str, **values: Any) -> None:
+    """Drop a table or a column. One that a view reads stays, with no values."""
+    _run(engine, "savepoint")
+    try:
+        _run(engine, step, **values)
+    except EngineError:
+        _run(engine, "undo")
+
+
+def _change_columns(engine: Postgres, table: Sql, copy: Copy) -> None:
+    old = {name: type for name, type, _ in engine.rows("columns", table=str.__str__(table))}
+    for name, type, _ in copy.columns:
+        column = {"table": table, "column": identifier(name), "type": Sql(type)}
+        if name not in old:
+            _run(engine, "add_column", **column)
+        elif engine.rows("is_type", one=old.pop(name), other=str.__str__(type)) != [(True,)]:
+            _run(engine, "retype", **column)
+    for name in old:
+        _unless_needed(engine, "drop_column", table=table, column=identifier(name))
 
 
 def _to_spark(engine: Spark, target: str, copies: Mapping[str, Copy]) -> None:
@@ -129,19 +160,29 @@ def _to_spark(engine: Spark, target: str, copies: Mapping[str, Copy]) -> None:
     def text(value: str) -> str:
         return exp.Literal.string(value).sql("spark")
 
+    def is_as_declared(name: str, comment: str) -> bool:
+        copy, found = copies[name], session.table(f"{schema}.{quote(name)}").dtypes
+        plain = {"INTEGER": "INT", "REAL": "FLOAT"}
+        types = [(c, re.sub("|".join(plain), lambda m: plain[m[0]], t)) for c, t, _ in copy.columns]
+        return comment == copy.comment and [(c, type.upper()) for c, type in found] == types
+
     def replace() -> None:
         if not session.catalog.databaseExists(schema):
             session.sql(f"CREATE SCHEMA {schema}")
         tables = [table for table in session.catalog.listTables(schema) if not table.isTemporary]
-        for name in _earlier({t.name: t.description for t in tables}, copies, target):
-            session.sql(f"DROP TABLE {schema}.{quote(name)}")
+        for name in _earlier(comments := {t.name: t.description for t in tables}, copies, target):
+            if name in copies and is_as_declared(name, comments[name]):
+                session.sql(f"TRUNCATE TABLE {schema}.{quote(name)}")
+            else:
+                session.sql(f"DROP TABLE {schema}.{quote(name)}")
         for name, copy in copies.items():
             table = f"{schema}.{quote(name)}"
             types = [f"{quote(column)} {type}" for column, type, _ in copy.columns]
             columns = [
                 f"{t} COMMENT {text(c[2])}" for t, c in zip(types, copy.columns, strict=True)
             ]
-            session.sql(f"CREATE TABLE {table} ({', '.join(columns)}) COMMENT {text(copy.comment)}")
+            declared = f"({', '.join(columns)}) COMMENT {text(copy.comment)}"
+            session.sql(f"CREATE TABLE IF NOT EXISTS {table} {declared}")
             if len(copy.rows):
                 session.createDataFrame(copy.rows, ", ".join(types)).write.insertInto(table)
 

@@ -9,6 +9,7 @@ import duckdb
 
 from ..engines.backend import ConnectionBackend
 from ..engines.gateway import Gateway
+from ..engines.session import plain_session
 from ..errors import TwowayError, TwowayWarning, suggest
 from ..sql import select_all
 from . import markup
@@ -104,7 +105,8 @@ class Fit:
             raise self._gone("figures")
         from .figures.canvas import plot
 
-        return plot(self._gateway, self._stored, drawings(self._stored), figure, subsample)
+        with plain_session(self._gateway.backend) as session:
+            return plot(Gateway(session), self._stored, drawings(self._stored), figure, subsample)
 
     def _gone(self, part: str) -> TwowayError:
         return TwowayError(

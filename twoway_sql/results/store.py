@@ -2,6 +2,7 @@
 
 import json
 import string
+import threading
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ MEMORY = "twoway_memory"
 MAX_NAME_LENGTH = 100
 ID_PART = "A part of the id of the worker or the firm, as in the data."
 
+# DuckDB fails one of two transactions that make the schema, or that replace the same fit.
+_WRITING = threading.RLock()
 _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 
 
@@ -168,10 +171,12 @@ class Store:
             raise TwowayError(
                 f"name is {name!r}. Give the fit a name of 1 to {MAX_NAME_LENGTH} characters."
             )
-        self.open()
-        owned, contents = self._target.owned(name), self._target.contents()
+        with _WRITING:
+            self.open()
+            owned, contents = self._target.owned(name), self._target.contents()
+            is_new = not self._target.exists()
         wanted = [f"{name}_{table.name}" for table in tables if table.name not in owned]
-        if not self._target.exists():
+        if is_new:
             wanted += [table.name for table in catalog.TABLES]
             wanted += [view.name for view, _ in catalog.VIEWS]
         for taken in wanted:
@@ -199,7 +204,7 @@ class Store:
         def append(table: Table, query: Sql) -> None:
             schema.run("append", target=schema.qualify(table.name), query=query)
 
-        with self.gateway.transaction():
+        with _WRITING, self.gateway.transaction():
             if not schema.exists():
                 schema.create()
             schema.remove(name)
@@ -253,7 +258,7 @@ class Store:
         """Replace the state of this name. A user's own table `checkpoints` turns this off."""
         schema, table = self._target, catalog.CHECKPOINTS
         target, row = schema.qualify(table.name), table.of_rows([(fold(name), fingerprint, state)])
-        with self.gateway.transaction():
+        with _WRITING, self.gateway.transaction():
             if schema.has_checkpoints():
                 schema.run("forget", target=target, fit=fold(name))
                 schema.run("append", target=target, query=row)
@@ -280,7 +285,7 @@ class Store:
                 f"The fit {name!r} is in {schema.database!r}, which is open read-only. Open it "
                 "for writing to drop the fit."
             )
-        with self.gateway.transaction():
+        with _WRITING, self.gateway.transaction():
             schema.remove(name)
             # The fit in memory may have hidden one of the same name in the read-only file.
             if hidden := self._home.records().get(fold(name)):

@@ -70,7 +70,8 @@ class WarehouseBackend(Backend):
             yield from self.local.stream(query)
 
     def find(self, parts: Sequence[tuple[str, bool]], stack: ExitStack) -> Remote:
-        found = self.engine.find(parts)
+        ((zone,),) = self.local.execute(render("warehouses/local.zone"))
+        found = self.engine.find(parts, zone)
         spellings = Counter(name.lower() for name in found.columns)
         columns = {n: column for n, column in found.columns.items() if spellings[n.lower()] == 1}
         types = {name: column.type for name, column in found.columns.items()}
@@ -79,7 +80,8 @@ class WarehouseBackend(Backend):
         readable = {name: types[name] for name in columns}
         name = self._empty_table("source", readable, stack)
         self._remote[name] = Relation("source", readable, origin=Origin(found.table, columns, {}))
-        return Remote(identifier("temp", "main", name), types, found.unreadable)
+        caseless = [name for name, column in columns.items() if column.ignores_case]
+        return Remote(identifier("temp", "main", name), types, found.unreadable, caseless)
 
     @contextmanager
     def copying(self) -> Iterator[None]:

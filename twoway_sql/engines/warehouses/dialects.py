@@ -50,6 +50,9 @@ POSTGRES = Dialect(
         "is_number": f"{{0}} ~* '{_NUMBER}'",
         "round_double": "{0}",
         "round_decimal": "{0}",
+        # Beyond the range of a double it raises an error. NaN is greater than any number.
+        "exp": "CASE WHEN {0} < -745 THEN 0 WHEN {0} > 709.78 THEN {0} + 'Infinity' "
+        "ELSE EXP({0}) END",
         "floor": "FLOOR({0})",
         "ceil": "CEIL({0})",
         "quotient": "CAST(DIV({0}, NULLIF({1}, 0)) AS BIGINT)",
@@ -78,6 +81,7 @@ SPARK = Dialect(
         # Spark's casts to integers cut the fraction off.
         "round_double": "RINT({0})",
         "round_decimal": "ROUND({0})",
+        "exp": "EXP({0})",
         # Its floor is a BIGINT, and 0 for NaN.
         "floor": "IF(ABS({0}) < 4E15, CAST(FLOOR({0}) AS DOUBLE), {0})",
         "ceil": "IF(ABS({0}) < 4E15, CAST(CEIL({0}) AS DOUBLE), {0})",

@@ -19,11 +19,13 @@ class Stored(NamedTuple):
     """A column of the user's table: its type in DuckDB, and the engine's SQL that reads it so.
 
     exact: reads it without rounding, where `value` cannot.
+    ignores_case: the engine may take text for equal whose bytes differ.
     """
 
     type: str
     value: str
     exact: str | None = None
+    ignores_case: bool = False
 
 
 @dataclass(frozen=True)
@@ -62,8 +64,11 @@ class Engine(Protocol):
     label: str
     dialect: "Dialect"
 
-    def find(self, parts: Sequence[tuple[str, bool]]) -> Origin:
-        """Look a table up by the parts of its name, each with whether it was in quotes."""
+    def find(self, parts: Sequence[tuple[str, bool]], zone: str) -> Origin:
+        """Look a table up by the parts of its name, each with whether it was in quotes.
+
+        Instants are read as times of day in the time zone `zone`.
+        """
 
     def send(self, relation: Relation, rows: Sequence["pa.RecordBatch"]) -> Any:
         """The handle of rows that come from DuckDB."""

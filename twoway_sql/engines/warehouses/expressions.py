@@ -210,7 +210,10 @@ class Expressions:
     def _ln(self, node: Node) -> str:
         return f"{node.key.upper()}({self._double(node.this)})"
 
-    _exp = _sqrt = _ln
+    _sqrt = _ln
+
+    def _exp(self, node: Node) -> str:
+        return self._form("exp", self._double(node.this))
 
     def _log(self, node: Node) -> str:
         if node.expression is None:

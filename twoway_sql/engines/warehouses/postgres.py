@@ -1,11 +1,13 @@
 """PostgreSQL, read in one read-only transaction.
 
 Reading may need no right but SELECT, so nothing is created. Rows that stay are a query, which
-later ones repeat in their WITH clause, and rows from DuckDB are constant arrays there.
+later ones repeat in their WITH clause. Rows from DuckDB are arrays in settings of the transaction,
+sent as parameters: the server logs a statement's text at any error, and they hold ids.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import EngineError, TwowayError, suggest
-from ...sql import identifier, render
+from ...sql import Sql, identifier, literal, render
 from ..addresses import Address
 from ..interrupts import on_interrupt
 from .dialects import POSTGRES
@@ -28,6 +30,15 @@ _SAME_TYPES = {
     "double precision": "DOUBLE",
     "boolean": "BOOLEAN",
     "date": "DATE",
+}
+# Our own category of types, beside PostgreSQL's, for text that is not compared by its bytes.
+_CASELESS = "caseless"
+# PostgreSQL takes these names for offsets, with no summer time.
+_ZONES = {
+    "CET": "Europe/Brussels",
+    "MET": "Europe/Brussels",
+    "EET": "Europe/Athens",
+    "WET": "Europe/Lisbon",
 }
 # SQLSTATE classes: a failed connection, and a server that ended the session or is going down.
 _LOST = ("08", "57P", "25P03")
@@ -55,10 +66,15 @@ def kept(relation: Relation, query: Query) -> Definition:
     )
 
 
-def sent(relation: Relation, arrays: Sequence[str]) -> Definition:
-    """`arrays` are SQL: a constant for each column."""
+def settings_of(relation: Relation) -> list[str]:
+    """The names of the settings that hold its columns."""
+    return [f"twoway_sql.{relation.name}_{i}" for i in range(len(relation.columns))]
+
+
+def sent(relation: Relation) -> Definition:
     columns = []
-    for type, array in zip(relation.columns.values(), arrays, strict=True):
+    for type, setting in zip(relation.columns.values(), settings_of(relation), strict=True):
+        array = render("warehouses/postgres.held", setting=setting)
         if (own := POSTGRES.type(type)) is None:
             raise EngineError(f"Values of the type {type} cannot be sent. Cast them to text.")
         collation = ' COLLATE "C"' * (own == "TEXT")
@@ -81,15 +97,16 @@ def statement(query: Query) -> str:
     return "WITH " + ",\n".join(items.values()) + f"\n{query.text}" if items else query.text
 
 
-def stored(name: str, type: str, category: str = "") -> Stored | None:
+def stored(name: str, type: str, category: str = "", zone: str = "UTC") -> Stored | None:
     """How to read a column of one of PostgreSQL's types, if DuckDB has its like."""
     column = identifier(name)
     if type in _SAME_TYPES:
         return Stored(_SAME_TYPES[type], column)
-    if category in ("S", "E") or type == "uuid":
-        return Stored(
-            "UUID" if type == "uuid" else "VARCHAR", POSTGRES.forms["text"].format(column)
-        )
+    if category in ("S", "E", _CASELESS) or type == "uuid":
+        text, own = POSTGRES.forms["text"].format(column), "UUID" if type == "uuid" else "VARCHAR"
+        return Stored(own, text, ignores_case=category == _CASELESS)
+    if type.startswith("timestamp") and type.endswith("with time zone"):
+        return Stored("TIMESTAMP", f"({column} AT TIME ZONE {literal(_ZONES.get(zone, zone))})")
     if type.startswith("timestamp"):
         return Stored("TIMESTAMP", f"CAST({column} AS TIMESTAMP)")
     if type.startswith("numeric") and not type.endswith("]"):
@@ -126,7 +143,7 @@ class Postgres:
             with suppress(Exception):
                 part.close()
 
-    def find(self, parts: Sequence[tuple[str, bool]]) -> Origin:
+    def find(self, parts: Sequence[tuple[str, bool]], zone: str) -> Origin:
         """Also takes the snapshot that every later query sees."""
         for text in opening():
             self.execute(text)
@@ -136,7 +153,7 @@ class Postgres:
         folded = [part if quoted else part.lower() for part, quoted in parts]
         for names in (folded, as_written):
             if rows := self.rows("columns", table=str.__str__(identifier(*names))):
-                columns = {name: stored(name, type, category) for name, type, category in rows}
+                columns = {name: stored(name, type, kind, zone) for name, type, kind in rows}
                 return Origin(
                     identifier(*names),
                     {name: column for name, column in columns.items() if column},
@@ -149,8 +166,11 @@ class Postgres:
         )
 
     def send(self, relation: Relation, rows: Sequence[pa.RecordBatch]) -> Definition:
-        columns = range(len(relation.columns))
-        return sent(relation, [_array([batch.column(i) for batch in rows]) for i in columns])
+        definition = sent(relation)
+        for i, setting in enumerate(settings_of(relation)):
+            text = render("warehouses/postgres.hold", setting=setting, values=Sql("$1"))
+            list(self._batches(text, _array([batch.column(i) for batch in rows])))
+        return definition
 
     def keep(self, relation: Relation, query: Query) -> Definition:
         return kept(relation, query)
@@ -164,7 +184,9 @@ class Postgres:
         return [tuple(row.values()) for batch in batches for row in batch.to_pylist()]
 
     def execute(self, text: str) -> None:
-        for _ in self._guarded(lambda: self._cursor.executescript(str.__str__(text)) or ()):
+        for _ in self._guarded(
+            lambda: self._wait_for(self._cursor.executescript, str.__str__(text))
+        ):
             pass
 
     def append(self, schema: str, table: str, rows: pa.Table) -> None:
@@ -175,21 +197,34 @@ class Postgres:
         for _ in self._guarded(ingest):
             pass
 
-    def _batches(self, text: str) -> Iterator[pa.RecordBatch]:
+    def _batches(self, text: str, *parameters: str) -> Iterator[pa.RecordBatch]:
         def read() -> Iterator[pa.RecordBatch]:
-            self._cursor.execute(str.__str__(text))
+            self._wait_for(self._cursor.execute, str.__str__(text), parameters or None)
             with self._cursor.fetch_record_batch() as reader:
                 yield from reader
 
         return self._guarded(read)
 
+    def _wait_for(self, call: Callable[..., Any], *arguments: Any) -> tuple[()]:
+        """On the main thread the driver would take Ctrl-C for itself, and report an error."""
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                pool.submit(call, *arguments).result()
+            except KeyboardInterrupt:
+                self._cancel()
+                raise
+        return ()
+
     def _guarded(self, work: Any) -> Iterator[Any]:
+        self._is_cancelled = False
         try:
             with on_interrupt(self._cancel):
                 yield from work()
             return
         except self._failures as error:
             message, state = _message(error), getattr(error, "sqlstate", None) or ""
+        if self._is_cancelled:
+            raise KeyboardInterrupt
         if own := re.search(r'(?s)integer: "(twoway_sql: .*\.)"', message):
             raise EngineError(own[1])
         if state.startswith(_LOST) or re.search(
@@ -203,6 +238,7 @@ class Postgres:
         raise EngineError(f"PostgreSQL said: {message}")
 
     def _cancel(self) -> None:
+        self._is_cancelled = True
         with suppress(Exception):
             self._connection.adbc_cancel()
 
@@ -221,4 +257,4 @@ def _array(chunks: Sequence[pa.Array]) -> str:
             text = pc.replace_substring_regex(text, r'(["\\])', r"\\\1")
             text = pc.binary_join_element_wise('"', text, '"', "")
         items.append(",".join(pc.fill_null(text, "NULL").to_pylist()))
-    return "'{" + ",".join(filter(None, items)).replace("'", "''") + "}'"
+    return "{" + ",".join(filter(None, items)) + "}"

@@ -13,6 +13,7 @@ from uuid import uuid4
 import pyarrow as pa
 
 from ...errors import EngineError, TwowayError
+from ...sql import literal
 from ..addresses import Address
 from .dialects import SPARK
 from .engine import Origin, Query, Relation, Stored, driver
@@ -31,13 +32,17 @@ SETTINGS = {
 }
 
 
-def stored(name: str, type: str) -> Stored | None:
+def stored(name: str, type: str, zone: str = "UTC") -> Stored | None:
     """How to read a column of one of Spark's types, if DuckDB has its like."""
     column = SPARK.quote(name)
     if type in _SAME_TYPES or re.fullmatch(r"decimal\(\d+,\d+\)", type):
         return Stored(_SAME_TYPES.get(type, type.upper()), column)
     if re.match(r"string|(var)?char", type):
-        return Stored("VARCHAR", SPARK.forms["text"].format(column))
+        return Stored("VARCHAR", SPARK.forms["text"].format(column), ignores_case="collate" in type)
+    if type == "timestamp":
+        # A cast would go by the session's time zone.
+        utc = f"TIMESTAMP_NTZ '1970-01-01' + INTERVAL '0.000001' SECOND * UNIX_MICROS({column})"
+        return Stored("TIMESTAMP", f"CONVERT_TIMEZONE('UTC', {literal(zone)}, {utc})")
     if type.startswith("timestamp"):
         return Stored("TIMESTAMP", f"CAST({column} AS TIMESTAMP_NTZ)")
     return None
@@ -78,7 +83,7 @@ class Spark:
         with suppress(Exception):
             self._end.close()
 
-    def find(self, parts: Sequence[tuple[str, bool]]) -> Origin:
+    def find(self, parts: Sequence[tuple[str, bool]], zone: str) -> Origin:
         table = SPARK.quote(*(part for part, _ in parts))
         if not self.attempt(lambda: self.session.catalog.tableExists(table)):
             raise TwowayError(
@@ -86,7 +91,7 @@ class Spark:
                 f"{self.label}. Name one, or make a view of a DataFrame with createTempView."
             )
         types = self.attempt(lambda: self.session.table(table).dtypes)
-        columns = {name: stored(name, type) for name, type in types}
+        columns = {name: stored(name, type, zone) for name, type in types}
         return Origin(
             table,
             {name: column for name, column in columns.items() if column},

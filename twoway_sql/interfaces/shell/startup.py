@@ -11,17 +11,23 @@ from ...declare import FUNCTIONS, Function
 from ...engines.backend import ConnectionBackend
 from ...engines.database import open_database
 from ...engines.gateway import Gateway
+from ...errors import TwowayError
 from ...macros import script
 from ...results.store import Store
-from ...sql import Sql, identifier, joined, render
+from ...sql import Sql, aliased, identifier, joined, render
 from .. import calls
 from .arguments import Arguments
 
 EXTENSION = Path(__file__).resolve().with_name("twoway_shell.duckdb_extension")
+_MARK = "-- Written by twoway-sql install --init. Write it again after each upgrade.\n"
 
 
 def environment() -> dict[str, str]:
     """This process's variables, and those that extension/extension.c reads."""
+    return os.environ | _settings()
+
+
+def _settings() -> dict[str, str]:
     columns = [
         render("shell/session.call", type=calls.reply_type(function), name=_udf(function))
         for function in FUNCTIONS.values()
@@ -29,7 +35,7 @@ def environment() -> dict[str, str]:
     # The worker imports what this process would, and nothing from the user's working folder.
     path = list(map(os.path.abspath, sys.path))
     program = f"import sys; sys.path[:] = {path!a}; from {__package__}.worker import main; main()"
-    return os.environ | {
+    return {
         "TWOWAY_SHELL_CALLS": render("shell/session.calls", columns=joined(columns)),
         "TWOWAY_SHELL_CHECKPOINT": render("shell/session.checkpoint"),
         "TWOWAY_SHELL_PROGRAM": program,
@@ -44,13 +50,39 @@ def load_statements() -> list[str]:
 
 def statements(arguments: Arguments) -> list[str]:
     """Everything that `twoway_sql.install` does to a connection. None changes the user's file."""
-    macros = [
+    guard = [] if arguments.has("-unsigned") else [render("shell/session.refuse_unsigned")]
+    return [*load_statements(), *guard, *_open_store(arguments), *_macros()]
+
+
+def write_init(path: str) -> None:
+    """A script for `duckdb -unsigned -init`. Only an earlier one is replaced."""
+    if not EXTENSION.is_file():
+        raise TwowayError(
+            "The DuckDB shell needs our extension, which is built on Linux and macOS when "
+            "twoway_sql is installed with a C compiler. Without it, use twoway-sql shell."
+        )
+    # Some of them are SQL, which is to be passed on as text.
+    settings = joined(aliased(str.__str__(value), name) for name, value in _settings().items())
+    offer = render("shell/session.offer_settings", settings=settings)
+    parts = [offer, *load_statements(), render("shell/session.withdraw_settings"), *_macros()]
+    target = Path(path).expanduser()
+    try:
+        if target.is_file() and (old := target.read_bytes()) and not old.startswith(_MARK.encode()):
+            raise TwowayError(
+                f"{path} exists and was not written by twoway-sql, so it is not replaced. Choose "
+                "another name; your own script can take that one in with .read."
+            )
+        target.write_text(_MARK + "".join(f"{part};\n" for part in parts), encoding="utf-8")
+    except OSError as error:
+        raise TwowayError(f"{path} cannot be written ({error.strerror}). Check it.") from error
+
+
+def _macros() -> list[str]:
+    of_functions = [
         render("calls/macros.create", **calls.macro_parts(function), udf=_udf(function))
         for function in FUNCTIONS.values()
     ]
-    guard = [] if arguments.has("-unsigned") else [render("shell/session.refuse_unsigned")]
-    store = _open_store(arguments)
-    return [*load_statements(), *guard, *store, *macros, *script.statements(temporary=True)]
+    return [*of_functions, *script.statements(temporary=True)]
 
 
 def _udf(function: Function) -> Sql:

@@ -17,6 +17,9 @@ METHODS.update(simulate="Truth")
 METHOD_NOTES.update(simulate="moments of the simulated effects")
 
 MAX_ROWS = 200_000_000
+# The most that drawing takes at once, as measured, where it is not that of the BLM models.
+_ROW_BYTES = {"akm": 65, "cre": 80, "ams": 160, "lpr": 175, "spells": 220}
+_FIRM_BYTES = 200
 
 # The folder of each model that is not named after it.
 _FOLDERS = {"cre": "classes"} | dict.fromkeys(["search", "blm_dynamic", "blm_regression"], "blm")
@@ -167,6 +170,8 @@ def simulate(
         raise TwowayError(f"form='spells' is for the model lpr, not {model}. Leave it out.")
     if parameters is not None and model not in ("blm", "blm_dynamic"):
         raise TwowayError(f"parameters is for blm and blm_dynamic, not {model}. Leave it out.")
+    rows, row_bytes = workers * len(periods), _ROW_BYTES.get(form) or _ROW_BYTES.get(model, 135)
+    job.resources.hold(rows * row_bytes + firms * _FIRM_BYTES, f"to draw {rows:,} rows")
     from ...udfs.akm.simulation import Economy
 
     shape = {field.name: job.options[field.name] for field in fields(Economy)}

@@ -1,5 +1,5 @@
 /* The extension: scalar functions that hand a macro's request to the Python worker, and serve
- * that worker on a second connection. ../startup.py sets the variables that are read here. */
+ * that worker on a second connection. ../startup.py gives the settings that are read here. */
 #define _GNU_SOURCE
 #include <errno.h>
 #include <pthread.h>
@@ -186,6 +186,24 @@ static void leave_tidily(void) {
     pthread_mutex_unlock(&turn);
 }
 
+/* From the environment or, since a script cannot set that, from a view that the script has made. */
+static const char *setting(const char *name) {
+    const char *value = getenv(name);
+    if (value) return value;
+    char query[MESSAGE_SIZE];
+    snprintf(query, sizeof query, "SELECT %s FROM __twoway_shell.main.settings", name);
+    Result result;
+    Chunk *chunk = duckdb.query(side, query, &result) ? NULL : duckdb.fetch_chunk(result);
+    if (chunk) {
+        size_t size;
+        const char *text = text_at(duckdb.data_chunk_get_vector(chunk, 0), 0, &size);
+        value = strndup(text, size);
+    }
+    duckdb.destroy_data_chunk(&chunk);
+    duckdb.destroy_result(&result);
+    return value;
+}
+
 __attribute__((visibility("default"))) bool twoway_shell_init_c_api(Info *info, Access *access) {
     void (*const *table)(void) = access->get_api(info, API_VERSION);
     if (!table) return false;
@@ -193,20 +211,29 @@ __attribute__((visibility("default"))) bool twoway_shell_init_c_api(Info *info, 
     FUNCTIONS(LOOK_UP)
 #undef LOOK_UP
 
-    const char *calls = getenv("TWOWAY_SHELL_CALLS");
-    python = getenv("TWOWAY_SHELL_PYTHON");
-    program = getenv("TWOWAY_SHELL_PROGRAM");
-    reset_query = getenv("TWOWAY_SHELL_RESET");
-    checkpoint_query = getenv("TWOWAY_SHELL_CHECKPOINT");
-    if (side || !calls || !python || !program || !reset_query || !checkpoint_query) {
-        access->set_error(info, "This extension is loaded once, by the command twoway-sql shell.");
+    const char *misuse =
+        "This extension is loaded once, by the command twoway-sql shell or by the script that "
+        "twoway-sql install --init writes.";
+    if (side) {
+        access->set_error(info, misuse);
         return false;
     }
     Database **database = access->get_database(info);
-    bool connected = database && !duckdb.connect(*database, &side);
-    if (connected && register_calls(calls) && register_anchor()) {
-        atexit(leave_tidily);
-        return true;
+    if (database && !duckdb.connect(*database, &side)) {
+        const char *calls = setting("TWOWAY_SHELL_CALLS");
+        python = setting("TWOWAY_SHELL_PYTHON");
+        program = setting("TWOWAY_SHELL_PROGRAM");
+        reset_query = setting("TWOWAY_SHELL_RESET");
+        checkpoint_query = setting("TWOWAY_SHELL_CHECKPOINT");
+        if (!calls || !python || !program || !reset_query || !checkpoint_query) {
+            duckdb.disconnect(&side);
+            access->set_error(info, misuse);
+            return false;
+        }
+        if (register_calls(calls) && register_anchor()) {
+            atexit(leave_tidily);
+            return true;
+        }
     }
     duckdb.disconnect(&side);
     access->set_error(info, "The functions of twoway_sql could not be registered.");
