@@ -106,8 +106,14 @@ class Dense:
         self.bias, self.bias_variance = lasting * exposure, by_worker @ by_worker * exposure**2
 
     def blended(self, responses):
-        carried = sum(r**2 * self.pooled / (r**2 @ self.pooled) for r in responses)
-        return self.pooled + (self.own - self.pooled) / (1 + 10 * self.same_worker @ carried)
+        def mix(carried):
+            return self.pooled + (self.own - self.pooled) / (1 + 10 * self.same_worker @ carried)
+
+        carried = np.zeros(len(self.own))
+        for r in responses:
+            part = r**2 * self.pooled / (r**2 @ self.pooled)
+            carried += part * (r**2 @ mix(part) > r**2 @ self.own)
+        return mix(carried)
 
     def correction(self, loading):
         """The form of Σ loading × leave-out variance, over movers."""

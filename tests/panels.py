@@ -54,3 +54,29 @@ def steps(fit):
 
 def parameters(fit):
     return dict(fit["parameters"].select("parameter, estimate").fetchall())
+
+
+def additive_panel(path, skill, pay, noise=0.0, seed=0):
+    """A balanced panel from each worker's firm in each period, with its true effects."""
+    worker, period = np.divmod(np.arange(path.size), path.shape[1])
+    frame = pd.DataFrame({"worker": worker, "firm": path.ravel(), "period": period})
+    frame["skill"], frame["pay"] = skill[worker], pay[path.ravel()]
+    errors = np.random.default_rng([seed, 99]).normal(size=path.size)
+    spread = np.broadcast_to(noise, len(path))[worker]
+    return frame.assign(outcome=frame.skill + frame.pay + spread * errors)
+
+
+def paths(rng, offers, mobility):
+    """Workers take each period's offer with this chance. `offers` is (workers, periods)."""
+    taken = np.cumsum(rng.random(offers.shape) < mobility, axis=1)
+    return np.take_along_axis(offers, taken - taken[:, :1], axis=1)
+
+
+def sorted_panel(seed, workers, firms, mobility, sorting, with_pay=1.0, noise=0.0):
+    """Workers sort on a trait of firms, whose correlation with their pay is `with_pay`."""
+    rng = np.random.default_rng(seed)
+    trait, skill = np.sort(rng.normal(size=firms)), rng.normal(size=workers)
+    pay = with_pay * trait + np.sqrt(1 - with_pay**2) * rng.normal(size=firms)
+    aim = sorting * skill[:, None] + np.sqrt(1 - sorting**2) * rng.normal(size=(workers, 5))
+    offers = np.minimum(np.searchsorted(trait, aim), firms - 1)
+    return additive_panel(paths(rng, offers, mobility), 0.4 * skill, 0.2 * pay, noise, seed)

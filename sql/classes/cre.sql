@@ -10,6 +10,14 @@ FROM {{moves}} AS move
 JOIN {{classes}} AS origin ON origin.firm_number = from_firm
 JOIN {{classes}} AS destination ON destination.firm_number = to_firm;
 
+-- name: without_growth
+-- Both spells as they would be midway between them.
+SELECT
+    mover_number, returned, from_firm, to_firm, from_rows, to_rows, from_weight, to_weight, elapsed,
+    from_outcome + ({{gain}} + {{rate}} * elapsed) / 2 AS from_outcome,
+    to_outcome - ({{gain}} + {{rate}} * elapsed) / 2 AS to_outcome
+FROM {{moves}};
+
 -- name: cells
 SELECT
     origin,
@@ -19,7 +27,10 @@ SELECT
     sum(n * to_outcome) / sum(n) AS after,
     sum(n * (to_outcome - from_outcome) * (to_outcome - from_outcome)) / sum(n) AS squared_change,
     sum(from_weight) AS weight_before,
-    sum(to_weight) AS weight_after
+    sum(to_weight) AS weight_after,
+    sum(n * elapsed) / sum(n) AS elapsed,
+    sum(n * elapsed * elapsed) / sum(n) AS squared_elapsed,
+    sum(n * elapsed * (to_outcome - from_outcome)) / sum(n) AS change_by_elapsed
 FROM ({{> classes/cre.classed_moves}})
 GROUP BY ALL
 ORDER BY origin, destination;
@@ -121,11 +132,19 @@ mover_pairs AS (
     -- With weights, the pairs of a firm that has none cancel only up to rounding.
     HAVING sum(pairs) > 1e-12 * sum(moves) * sum(moves)
 ),
+by_firm AS (
+    SELECT
+        firm_number, sum(weight * pairs) AS pairs, sum(weight * changes) AS changes,
+        sum(weight * change_and_level) AS change_and_level
+    FROM mover_pairs
+    GROUP BY firm_number
+),
 of_movers AS (
     SELECT
-        class_number, sum(weight * pairs) AS movers, sum(weight * changes) AS changes,
-        sum(weight * change_and_level) AS change_and_level
-    FROM mover_pairs JOIN {{classes}} USING (firm_number)
+        class_number, sum(pairs) AS movers, sum(changes) AS changes,
+        sum(change_and_level) AS change_and_level, sum(pairs * pairs) AS squared_movers,
+        sum(pairs * changes) AS movers_by_changes, sum(changes * changes) AS squared_changes
+    FROM by_firm JOIN {{classes}} USING (firm_number)
     GROUP BY class_number
 ),
 of_stayers AS (
@@ -144,9 +163,15 @@ of_stayers AS (
 SELECT
     coalesce(movers, 0) AS movers, coalesce(changes, 0) AS changes,
     coalesce(change_and_level, 0) AS change_and_level, coalesce(stayers, 0) AS stayers,
-    coalesce(stayer_and_change, 0) AS stayer_and_change
+    coalesce(stayer_and_change, 0) AS stayer_and_change,
+    coalesce(squared_movers, 0) AS squared_movers,
+    coalesce(movers_by_changes, 0) AS movers_by_changes,
+    coalesce(squared_changes, 0) AS squared_changes
 FROM {{class_means}} LEFT JOIN of_movers USING (class_number) LEFT JOIN of_stayers USING (class_number)
 ORDER BY class_number;
+
+-- name: former_numbers
+SELECT former_number FROM {{firms}} ORDER BY firm_number;
 
 -- name: changes
 SELECT from_firm AS origin, to_firm AS destination, to_outcome - from_outcome AS change

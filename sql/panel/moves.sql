@@ -10,6 +10,7 @@ WITH sums AS (
     SELECT
         mover_number, firm_number, CAST(count(*) AS INTEGER) AS rows, {{total_weight}} AS weight,
         sum({{weight}} * {{net}}) AS total, sum({{weight}} * {{net}} * {{net}}) AS squares,
+        sum({{weight}} * position) / {{total_weight}} AS middle,
         min(position) AS first_position, max(position) AS last_position
     FROM {{records}}
     JOIN {{movers}} USING (worker) JOIN {{firms}} USING (firm) JOIN {{calendar}} USING (period)
@@ -32,6 +33,7 @@ SELECT
     destination.rows / CASE WHEN destination.place = last_place THEN 1 ELSE 2 END AS to_rows,
     origin.weight / CASE WHEN origin.place = first_place THEN 1 ELSE 2 END AS from_weight,
     destination.weight / CASE WHEN destination.place = last_place THEN 1 ELSE 2 END AS to_weight,
+    destination.middle - origin.middle AS elapsed,
     destination.first_position < origin.last_position AS interleaved
 FROM (
     SELECT mover_number, min(place) AS first_place, max(place) AS last_place
@@ -61,6 +63,7 @@ their_sums AS (
     SELECT
         worker AS mover_number, min(firm) AS firm_number, count(*) AS rows,
         sum(weight) AS weight, sum(weight * net) AS total,
+        sum(weight * position) / sum(weight) AS middle,
         min(position) AS first_position, max(position) AS last_position
     FROM (
         SELECT *, {{> panel/rules.run_number starts=moved}} AS spell

@@ -60,6 +60,7 @@ def assert_equals_dense(frame, **options):
     # Its eigenvector's residual is at most 1e-3, and an eigenvalue's error is about the square.
     connectivity = pytest.approx(expected.pop("algebraic_connectivity"), rel=1e-4)
     assert network.pop("algebraic_connectivity") == connectivity
+    del network["bottleneck_error"]
     assert network == pytest.approx(expected, **CLOSE)
     return fit
 

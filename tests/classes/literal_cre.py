@@ -4,6 +4,7 @@ from itertools import groupby, pairwise, permutations, product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import truncnorm
 
 
 class Move(NamedTuple):
@@ -11,22 +12,42 @@ class Move(NamedTuple):
     firms: tuple
     outcomes: tuple
     rows: tuple
+    elapsed: float
 
 
 def events(frame):
     """Moves, and each stayer's firm, mean outcome and rows."""
     moves, stayers = [], []
     for worker, career in frame.sort_values("period").groupby("worker"):
-        runs = groupby(zip(career.firm, career.outcome, strict=True), lambda row: row[0])
-        spells = [(firm, [y for _, y in run]) for firm, run in runs]
+        runs = groupby(
+            zip(career.firm, career.outcome, career.period, strict=True), lambda row: row[0]
+        )
+        spells = [(firm, *list(zip(*run, strict=True))[1:]) for firm, run in runs]
         if len(spells) == 1:
             stayers.append((spells[0][0], np.mean(spells[0][1]), len(career)))
         shared = [
-            len(y) / (1 if i in (0, len(spells) - 1) else 2) for i, (_, y) in enumerate(spells)
+            len(y) / (1 if i in (0, len(spells) - 1) else 2) for i, (_, y, _) in enumerate(spells)
         ]
         for (old, new), rows in zip(pairwise(spells), pairwise(shared), strict=True):
-            moves.append(Move(worker, (old[0], new[0]), (np.mean(old[1]), np.mean(new[1])), rows))
+            outcomes = np.mean(old[1]), np.mean(new[1])
+            elapsed = np.mean(new[2]) - np.mean(old[2])
+            moves.append(Move(worker, (old[0], new[0]), outcomes, rows, elapsed))
     return moves, stayers
+
+
+def without_growth(moves, of, effects):
+    """Regresses each move's change on its length and a constant, beside the class effects."""
+    classes = np.eye(len(set(of.values())))
+    steps = np.array([classes[of[m.firms[1]]] - classes[of[m.firms[0]]] for m in moves])
+    change = np.array([m.outcomes[1] - m.outcomes[0] for m in moves])
+    if effects is not None:
+        change, steps = change - steps @ effects, 0 * steps
+    terms = np.array([(m.elapsed, 1) for m in moves])
+    growth = terms @ np.linalg.lstsq(np.hstack([terms, steps]), change, rcond=None)[0][:2]
+    return [
+        m._replace(outcomes=(m.outcomes[0] + g / 2, m.outcomes[1] - g / 2))
+        for m, g in zip(moves, growth, strict=True)
+    ]
 
 
 class Literal:
@@ -34,7 +55,8 @@ class Literal:
 
     def __init__(self, frame, of, by_event=False, by_class=None, effects=None, equal=False):
         self.of, count = of, len(set(of.values()))
-        self.moves, self.stayers = moves, stayers = events(frame)
+        given, stayers = events(frame)
+        self.moves = moves = without_growth(given, of, effects)
         cells = sorted({(of[m.firms[0]], of[m.firms[1]]) for m in moves})
         cell = [cells.index((of[m.firms[0]], of[m.firms[1]])) for m in moves]
 
@@ -57,6 +79,7 @@ class Literal:
         by_class = count >= 3 if by_class is None else by_class
         key = of.get if by_class else lambda firm: firm
         mover_terms, stayer_terms = [[] for _ in range(count)], [[] for _ in range(count)]
+        self.by_firm = {firm: np.zeros(2) for firm in of}
         for firm, p in product(of, (0, 1)):
             here = [
                 i
@@ -78,6 +101,9 @@ class Literal:
             ]
             for terms, found in ((mover_terms, of_pairs), (stayer_terms, with_stayers)):
                 terms[of[firm]] += [(x, 1 if equal else len(here) / len(found)) for x in found]
+            for x in of_pairs:
+                weight = 1 if equal else len(here) / len(of_pairs)
+                self.by_firm[firm] += weight * np.array([1, x @ [1, -1, -1, 1]])
 
         def means(by_class):
             pooled = [term for terms in by_class for term in terms]
@@ -101,11 +127,24 @@ class Literal:
             ("cov_worker_firm", "between"): moments[0, 1],
             ("cov_worker_firm", "within"): np.average(covariance, weights=self.weight),
         }
+        seen = [y for m in given for y in m.outcomes] + [y for _, y, _ in stayers]
         self.var_outcome = (
-            float(np.cov(y, aweights=self.weight, ddof=0))
+            float(np.cov(seen, aweights=self.weight, ddof=0))
             if by_event
             else frame.outcome.var(ddof=0)
         )
+
+    def prior(self):
+        """Each class's variance, given a normal law for them all and that none is negative."""
+        pairs, products = np.transpose(list(self.by_firm.values()))
+        pooled = products.sum() / pairs.sum()
+        noise = np.sum((products - pooled * pairs) ** 2) / pairs.sum() ** 2
+        share = np.bincount([self.of[firm] for firm in self.by_firm], pairs) / pairs.sum()
+        spread = max(share @ (self.variance - pooled) ** 2 - ((share > 0).sum() - 1) * noise, 1e-99)
+        precision = 1 / spread + share / noise
+        mean = (pooled / spread + self.variance * share / noise) / precision
+        error = np.sqrt(1 / precision + noise)
+        return truncnorm.mean(-mean / error, np.inf, mean, error)
 
     def posterior(self):
         """The posterior means by firm, and the posterior mean of var_firm, by dense algebra."""
@@ -118,7 +157,7 @@ class Literal:
             np.array([m.outcomes[1] - m.outcomes[0] for m in self.moves])
             - (after - before) @ self.effects[k]
         )
-        prior = np.maximum(self.variance, 1e-8 * self.var_outcome)
+        prior = np.maximum(self.prior(), 1e-8 * self.var_outcome)
         both = (before + after) @ np.eye(len(prior))[k]
         errors = np.linalg.lstsq(both, surprise**2 - both @ prior, rcond=None)[0]
         weighted = (after - before).T / (both @ np.maximum(errors, 1e-4 * self.var_outcome))

@@ -1,7 +1,5 @@
 """cre and grouped_akm against literal versions, and cre against simulated truth."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -228,13 +226,3 @@ def test_a_class_without_pairs_borrows_the_pooled_moments(con):
     assert parts(fit) == pytest.approx(Literal(frame, class_numbers(fit)).parts, abs=1e-12)
     with pytest.raises(tw.TwowayError, match="No two movers leave one firm"):
         tw.cre(from_careers([[1, 2], [2, 1], [1, 2]]), classes=1)
-
-
-def test_growth_that_all_movers_share_is_named():
-    panel = tw.simulate(workers=20_000, firms=300)["panel"]
-    level, growing = (tw.cre(panel, outcome=f"outcome + {g} * period") for g in (0, 0.05))
-    assert not any("on average at a move" in text for text in level.warnings)
-    (stated,) = re.findall(r"too high by about ([\d.]+)\. ", " ".join(growing.warnings))
-    excess = estimates(growing)["cre", "var_firm"] - estimates(level)["cre", "var_firm"]
-    # The message has two digits, and the growth also changes the classes and adds noise.
-    assert excess == pytest.approx(float(stated), rel=0.2)

@@ -40,6 +40,12 @@ CASES = {
     "describe": {},
     "event_study": {"bins": 2},
     "mobility_bias": {"min_movers": 5, "shares": [0.5, 1], "repetitions": 2, "classes": 2},
+    "mobility_bias within firms": {
+        "shares": [0.5],
+        "repetitions": 1,
+        "classes": 2,
+        "thinning": "within_firms",
+    },
     "mobility_tests": {"bins": 2, "draws": 19, **CONTROLS},
     "blm": {**MIXTURE, "periods": TWO, "worker_traits": ["female"]},
     "blm reclassified": {**MIXTURE, "periods": TWO, "reclassify": 1, "bootstrap": 2},

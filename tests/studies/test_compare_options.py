@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from panels import estimates, random_panel
+from panels import estimates, parameters, random_panel, sorted_panel
 
 import twoway_sql as tw
 from twoway_sql.cli import main
@@ -91,3 +91,29 @@ def test_sql_and_the_command_line_split_too(con, frame, tmp_path, capsys):
     assert set(table.subsample) == {"0", "1"}
     main(["cre", str(path), "--classes", "3", "--group-by", "half", "--weights", "hours"])
     assert f"{table.estimate[2]:.6f}" in capsys.readouterr().out
+
+
+def test_the_bound_is_the_correlation_when_there_are_no_errors():
+    exact = sorted_panel(0, 600, 20, mobility=0.3, sorting=0.5)
+    fit = tw.compare(exact, classes=3, posterior=True)
+    bounds = dict(fit["correlation_bounds"].fetchall())
+    assert list(bounds) == ["plug_in", "homoskedastic", "leave_out", "cre", "grouped_akm"]
+    kept = exact[exact.firm.isin(fit["firm_classes"].df().firm)]
+    assert bounds["leave_out"] == pytest.approx(kept.skill.corr(kept.pay))
+    assert bounds["cre"] == pytest.approx(parameters(tw.cre(exact, classes=3))["corr_lower_bound"])
+
+
+def test_the_true_guess_about_excluded_firms_gives_the_variance_over_all():
+    exact = sorted_panel(1, 600, 150, mobility=0.05, sorting=0.5)
+    inside = exact.worker.isin(tw.akm(exact)["worker_effects"].df().worker)
+    kept, rest = exact.pay[inside], exact.pay[~inside]
+    guesses = {
+        "excluded_variances": [rest.var(ddof=0) / kept.var(ddof=0)],
+        "excluded_means": [abs(rest.mean() - kept.mean()) / kept.std(ddof=0)],
+    }
+    fit = tw.compare(exact, classes=2, **guesses)
+    assert 0.1 < inside.mean() < 0.9
+    assert fit["all_firms"].df().var_firm.item() == pytest.approx(exact.pay.var(ddof=0))
+    assert len(fit.plot("all_firms").axes[0].lines) == 1
+    with pytest.raises(tw.TwowayError, match="excluded_means lists 0 values"):
+        tw.compare(exact, excluded_means=[])

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from panels import estimates
+from panels import estimates, from_careers
 
 import twoway_sql as tw
 from twoway_sql.cli import main
+from twoway_sql.models.studies.thinning import draw_turns
 
 
 @pytest.fixture(scope="module")
@@ -87,3 +88,23 @@ def test_class_based_fits_have_figures_and_publish(records, tmp_path):
     tw.publish(records, tmp_path / "out.duckdb", min_cell=3)
     tw.report(tmp_path / "out.duckdb", tmp_path / "out.html")
     assert "Random effects" in (tmp_path / "out.html").read_text()
+
+
+def test_thinning_within_firms_keeps_each_firms_share():
+    """Each of ten firms has twenty movers start there, and half of each twenty stay."""
+    rng, first = np.random.default_rng(0), np.arange(200) % 10
+    turns = draw_turns(rng, 200, first)
+    assert set(np.bincount(first, turns < 0.5)) == {10}
+    # Single movers are kept at the same rate, give or take three standard errors.
+    assert (draw_turns(rng, 2500, np.arange(2500)) < 0.2).mean() == pytest.approx(0.2, abs=0.024)
+
+
+def test_thinning_within_firms_goes_by_the_first_firm():
+    """Two movers start at each of five firms. Only one of each two keeps the ring whole."""
+    ring = from_careers([[firm, (firm + 1) % 5] for firm in range(5)] * 2)
+    options = {"min_movers": 1, "shares": [0.5], "repetitions": 4, "classes": 1}
+    table = tw.mobility_bias(ring, thinning="within_firms", **options)["mobility_bias"].df()
+    assert (
+        table.query("method == 'leave_out'")[["firms", "repetitions"]].values.tolist()
+        == [[5, 4]] * 2
+    )

@@ -15,14 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats
+from ..jit import Floats, Threads
 from ..lanes import LANES
+from ..linalg.laplacian import LaplacianSolver
+from ..panel.design import Movers, Stayers
 from .bottlenecks import Bottlenecks, Spectrum
 from .curvature import NORMAL, curved_interval
 from .effects import inner
-from .estimator import draw_tolerance
+from .estimator import Accuracy, AkmFit, draw_tolerance
 from .forms import Fitted, Form, Outcomes, fit_of_data, fit_outcomes, multiply
-from .model import Model
+from .model import Model, StayerUnits
 from .variances import Variances
 
 COMPONENTS = ("var_firm", "cov_worker_firm", "var_worker")
@@ -66,6 +68,37 @@ def component_intervals(
         report(component, len(COMPONENTS))
         intervals[name] = _interval(model, variances, component, spectrum.of(component))
     return intervals
+
+
+def rough_errors(
+    movers: Movers,
+    stayers: Stayers,
+    fit: AkmFit,
+    solver: LaplacianSolver,
+    accuracy: Accuracy,
+    threads: Threads,
+) -> Floats:
+    """(2,) generous errors of the leave-out var_firm and cov_worker_firm, for two solves each.
+
+    They are 4 y'CVCy with no trace taken off, plus the error of any draws. Only the movers' errors
+    count, so each firm's stayers are taken for one worker.
+    """
+    firm = np.flatnonzero(stayers.weight)
+    weight, ones = stayers.weight[firm], np.ones(len(firm), np.int32)
+    merged = StayerUnits(firm, weight, stayers.outcome[firm] / weight, 0 * weight, ones)
+    rows = np.ones(len(movers.firm), np.int32)
+    model = Model.of(movers, rows, merged, fit, solver, accuracy, threads)
+    variance, slope = np.zeros((2, len(model.rows)))
+    variance[model.moving] = fit.effects.residual**2 * model.inflation()
+    none = np.empty((0, len(slope)))
+    fitted, drawn = fit_of_data(model, none), fit.methods["leave_out"].covariance
+    errors = np.zeros(2) if drawn is None else np.maximum(drawn.diagonal()[:2], 0)
+    for component in range(2):
+        slope[model.moving] = fit.corrector.leave_out_slope(fit.exposures, component)
+        form = Form(component, slope, _NOWHERE, none)
+        squares = multiply(model, form, fitted, variance, model.tolerance, _NOWHERE)
+        errors[component] += 4 * squares[0]
+    return np.sqrt(errors)
 
 
 def _interval(model: Model, variances: Variances, component: int, weak: Bottlenecks) -> Interval:

@@ -8,7 +8,9 @@ correlated with the gradients that they would multiply. Two positive estimates s
     pooled   what the unit's rows, its length, its firm and the firms of that size suggest
 
 A sum over many workers uses their own variances, which allows any heteroskedasticity. A worker
-who alone carries much of a sum has one residual to show for it, and gets the pooled variance.
+who alone carries much of a sum has one residual to show for it, and gets the pooled variance,
+unless the own variances give the larger sum: the few movers on a bottleneck may well be noisier
+than their coworkers.
 """
 
 from collections.abc import Iterable
@@ -43,13 +45,18 @@ class Variances:
 
     def for_sums(self, model: Model, responses: Iterable[Floats]) -> Floats:
         """The variances to use for sums with these responses (units,) to the outcomes."""
+
+        def blended(carried: Floats) -> Floats:
+            trust = model.units.spread(1 / (1 + HALF_POOLED * model.units.sum(carried)))
+            return self.pooled + trust * (self.own - self.pooled)
+
         carried = np.zeros(len(self.own))
         for response in responses:
-            part = response * response * self.pooled
-            if (total := part.sum()) > 0:
+            squares = response * response
+            part = squares * self.pooled
+            if (total := part.sum()) > 0 and inner(squares, blended(part / total) - self.own) > 0:
                 carried += part / total
-        trust = model.units.spread(1 / (1 + HALF_POOLED * model.units.sum(carried)))
-        return self.pooled + trust * (self.own - self.pooled)
+        return blended(carried)
 
 
 def error_variances(model: Model) -> Variances:

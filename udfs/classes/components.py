@@ -19,6 +19,8 @@ class Pairs:
     change_and_level: the sum of one's change times the other's residual at their other firm.
     stayers: the pairs of a stayer and a mover.
     stayer_and_change: the sum of the stayer's residual times the mover's change.
+    squared_movers, movers_by_changes, squared_changes: the sums over firms of the squares and the
+        product of each firm's `movers` and `changes`.
     """
 
     movers: Floats
@@ -26,6 +28,9 @@ class Pairs:
     change_and_level: Floats
     stayers: Floats
     stayer_and_change: Floats
+    squared_movers: Floats
+    movers_by_changes: Floats
+    squared_changes: Floats
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,28 @@ def within_moments(pairs: Pairs) -> Within:
     if pairs.stayers.any():
         stayers = mean(pairs.stayer_and_change - pairs.stayers * variance, pairs.stayers)
     return Within(variance, movers, stayers, pairs.movers == 0)
+
+
+def prior_variances(pairs: Pairs) -> Floats:
+    """(classes,) variances of firm effects that are fit for a prior: steady, and above zero.
+
+    Each class's estimate is drawn toward the pooled one, as far as it is noisy beside the true
+    spread between classes. The result is the mean of that normal belief, cut off at zero.
+    """
+    from scipy.special import erfcx
+
+    share = pairs.movers / pairs.movers.sum()
+    pooled = pairs.changes.sum() / pairs.movers.sum()
+    squares = pairs.squared_changes - 2 * pooled * pairs.movers_by_changes
+    noise = (squares + pooled**2 * pairs.squared_movers).sum() / pairs.movers.sum() ** 2
+    if not noise > 0:
+        return np.full(len(share), pooled)
+    gaps = within_moments(pairs).variance - pooled
+    spread = max(share @ gaps**2 - (np.count_nonzero(share) - 1) * noise, 0)
+    # A class's estimate has the variance noise / share.
+    trust = spread * share / (spread * share + noise)
+    mean, error = pooled + trust * gaps, np.sqrt((1 - trust) * spread + noise)
+    return mean + error * np.sqrt(2 / np.pi) / erfcx(-mean / error / np.sqrt(2))
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,14 @@
 """Class effects and mean worker effects, from the moves between each pair of classes."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..jit import Floats, Integers, Mask, sums_by
+
+# Growth is not identified where the other terms leave less than this part of its sum of squares.
+_REDUNDANT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -12,10 +16,12 @@ class Cells:
     """Sums over the moves from one class to another; every field has shape (cells,).
 
     origin, destination: the classes, from zero.
-    moves: how many there are.
+    moves: how many there are, each times its weight.
     before, after: the mean outcomes of the spells on either side.
     squared_change: the mean of (after − before)².
     weight_before, weight_after: the weight of those spells in the decomposition.
+    elapsed, squared_elapsed, change_by_elapsed: the means of the periods between the middles of
+        the two spells, of their square, and of their product with after − before.
     """
 
     origin: Integers
@@ -26,6 +32,9 @@ class Cells:
     squared_change: Floats
     weight_before: Floats
     weight_after: Floats
+    elapsed: Floats
+    squared_elapsed: Floats
+    change_by_elapsed: Floats
 
     def by_class(self, at_origin: Floats, at_destination: Floats, classes: int) -> Floats:
         """Each class's sum of a value at the moves that leave it and one at those that enter."""
@@ -51,22 +60,46 @@ def linked_classes(origin: Integers, destination: Integers, classes: int) -> Mas
     return label == np.bincount(label).argmax()
 
 
-def class_effects(cells: Cells, classes: int) -> Floats:
-    """Least squares on the movers' changes, for connected classes. The first effect is zero."""
-    change = cells.moves * (cells.after - cells.before)
-    sums = cells.by_class(-change, change, classes)
+def class_effects(cells: Cells, classes: int, change: Floats | None = None) -> Floats:
+    """Least squares on the movers' changes, for connected classes. The first effect is zero.
+
+    `change` (cells,) stands in for the mean change in the outcome.
+    """
+    total = cells.moves * (cells.after - cells.before if change is None else change)
+    sums = cells.by_class(-total, total, classes)
     return np.append(0, np.linalg.solve(cells.normal_matrix(-1, classes)[1:, 1:], sums[1:]))
 
 
-def mean_gain(cells: Cells, effects: Floats) -> tuple[float, float]:
-    """The mean change at a move that the class effects leave, and its standard error.
+class Growth(NamedTuple):
+    """What the outcome gains at any move, and in each period. None where it is not identified."""
 
-    The error takes moves to be independent.
-    """
-    step, change = effects[cells.destination] - effects[cells.origin], cells.after - cells.before
-    gain = np.average(change - step, weights=cells.moves)
-    squares = np.average(cells.squared_change - 2 * step * change + step**2, weights=cells.moves)
-    return float(gain), float(np.sqrt(max(squares - gain**2, 0) / cells.moves.sum()))
+    gain: float | None
+    rate: float | None
+
+
+def fit_growth(cells: Cells, classes: int, effects: Floats | None = None) -> Growth:
+    """Least squares on the movers' changes, jointly with the class effects unless given those."""
+
+    def step(values: Floats) -> Floats:
+        return values[cells.destination] - values[cells.origin]
+
+    moves, change = cells.moves, cells.after - cells.before
+    terms = np.array([cells.elapsed, np.ones(len(moves))])
+    if effects is None:
+        terms = np.array([term - step(class_effects(cells, classes, term)) for term in terms])
+    # The class effects are constant in a cell, so what varies within cells is added as it is.
+    products = terms * moves @ terms.T
+    products[0, 0] += moves @ (cells.squared_elapsed - cells.elapsed**2)
+    sums = terms * moves @ (change if effects is None else change - step(effects))
+    sums[0] += moves @ (cells.change_by_elapsed - cells.elapsed * change)
+    scales, kept = (moves @ cells.squared_elapsed, moves.sum()), list[int]()
+    for term in range(2):
+        explained = sum(products[term, k] ** 2 / products[k, k] for k in kept)
+        if products[term, term] - explained > _REDUNDANT * scales[term]:
+            kept.append(term)
+    solution = np.linalg.solve(products[np.ix_(kept, kept)], sums[kept])
+    found = dict(zip(kept, solution.tolist(), strict=True))
+    return Growth(gain=found.get(1), rate=found.get(0))
 
 
 def worker_means(cells: Cells, effects: Floats) -> Floats:

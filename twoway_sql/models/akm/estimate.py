@@ -23,7 +23,7 @@ from ...udfs.decomposition import Components, Row, decomposition_rows
 from ...udfs.jit import Floats
 from ...udfs.panel.design import Stayers, firm_solver
 from .controls import correct_noise, full_rows
-from .inference import add_intervals, fetch_all_units, rank_firms
+from .inference import add_intervals, check_bottleneck, fetch_all_units, rank_firms
 from .memory import added_by_inference, fit_within_memory, hold_inference, require_room
 from .projections import project_effects
 from .tables import NETWORK
@@ -97,6 +97,7 @@ def fit_panel(job: Job, settings: Settings, panel: Panel) -> Result:
         job.progress.show("measuring the connectivity")
         connectivity = algebraic_connectivity(sample.units, firms, solver)
     statistics = describe_network(sample.units, firms, fit.leverage, connectivity)
+    statistics["bottleneck_error"] = check_bottleneck(job, sample.units, stayers, solver, fit)
     tables = {"coefficients": COEFFICIENTS.of_rows([]), **sample.tables}
     tables["network"] = NETWORK.of_rows(list(statistics.items()))
     if with_inference:

@@ -10,18 +10,42 @@ from ...jobs.job import Job
 from ...panel.network import Sample, unit_key
 from ...sql import Sql, render
 from ...udfs.akm.bottlenecks import LEADING, WEAK_SHARE
+from ...udfs.akm.effects import firm_sizes
+from ...udfs.akm.estimator import AkmFit
 from ...udfs.akm.intervals import Interval, component_intervals
 from ...udfs.akm.model import Model, StayerUnits
 from ...udfs.akm.network import movers_by_firm
 from ...udfs.akm.ranking import firm_variances
 from ...udfs.akm.variances import Variances
+from ...udfs.akm.weak_links import weakest_link
 from ...udfs.decomposition import Row
 from ...udfs.jit import Integers
-from ...udfs.panel.design import Stayers
+from ...udfs.linalg.laplacian import LaplacianSolver
+from ...udfs.panel.design import Movers, Stayers
 from .tables import INTERVALS
 
 # From here on, the weakest contrast rests on a handful of units, and need not be normal.
 _LINDEBERG = 0.1
+
+
+def check_bottleneck(
+    job: Job, movers: Movers, stayers: Stayers, solver: LaplacianSolver, fit: AkmFit
+) -> float | None:
+    """Warn of a bottleneck, and return the standard error that it gives var_firm."""
+    link = weakest_link(movers, firm_sizes(movers, stayers), solver, fit)
+    if link is None:
+        return None
+    count = round(link.movers)
+    remedy = "Use the weak intervals of akm with std_errors"
+    if job.options.get("std_errors"):
+        remedy = "Use weak_lower and weak_upper in the table intervals"
+    job.warn(
+        f"The network has a bottleneck: the gap in pay between firms with {link.side:.1%} of the "
+        f"sample and the rest rests on about {count:,} mover{'s' * (count != 1)}. That alone gives "
+        f"var_firm a standard error of {link.error:.2g}, which no correction removes. {remedy}, "
+        "or fit the parts apart with group_by."
+    )
+    return link.error
 
 
 def fetch_all_units(

@@ -100,6 +100,13 @@ def _mobility(tables: Mapping[str, Rows]) -> str:
             noise[subsample] = 1 - corrected / by_method["plug_in"]
     if not medians:
         return ""
+    for row in tables["network"]:
+        if row["statistic"] == "bottleneck_error" and row["value"] is not None:
+            where = f"in {row['subsample']}" if "subsample" in row else "here"
+            return wrap(
+                f"Limited mobility matters a great deal {where}: a bottleneck gives var_firm a "
+                f"standard error of {row['value']:.2g}."
+            )
     subsample = max(medians, key=lambda key: noise.get(key, -float("inf")))
     movers = f"the median firm has {number(medians[subsample])} mover"
     movers += "s" * (medians[subsample] != 1)

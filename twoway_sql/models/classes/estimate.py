@@ -5,8 +5,9 @@ from ...panel.panel import Panel
 from ...results.tables import DECOMPOSITION, PARAMETERS, Result
 from ...sql import select_all
 from ..akm.estimate import load_effects, warn_of_range
+from .cross_check import COMPONENTS, check_cre
 from .grouped_effects import fit_grouped, within_variances
-from .random_effects import fit_cre, fit_posterior, warn_if_negative_within
+from .random_effects import correlation_bound, fit_cre, fit_posterior, warn_if_negative_within
 from .sample import Settings, find_classes, prepare_sample
 from .tables import CLASS_EFFECTS, PARTS, RANDOM_CLASS_EFFECTS
 
@@ -23,10 +24,11 @@ def estimate_cre(
         more, tables["firm_effects"] = fit_posterior(job, sample, fit, classes, settings.seed)
         rows += more
     warn_of_range(job, rows)
+    checked = check_cre(job, sample, classes, fit, settings.sample == "leave_out", settings.seed)
 
     parts = [
         ("cre", component, part, values[i], (i + 1) * values[i] / fit.var_outcome)
-        for i, component in enumerate(("var_firm", "cov_worker_firm"))
+        for i, component in enumerate(COMPONENTS)
         for part, values in (("between", fit.parts.between), ("within", fit.parts.within))
     ]
     within = fit.within
@@ -34,7 +36,13 @@ def estimate_cre(
     by_class = zip(classes.labels, classes.firms, fit.parts.effects, *moments, strict=True)
     parameters = [
         ("classes", classes.count, None),
-        ("corr_lower_bound", fit.correlation_bound(), None),
+        ("corr_lower_bound", correlation_bound(rows, "cre"), None),
+        ("gain_per_move", fit.moments.growth.gain, None),
+        ("growth_per_period", fit.moments.growth.rate, None),
+        *(
+            (f"leave_out_{name}", None if checked is None else checked[i], None)
+            for i, name in enumerate(COMPONENTS)
+        ),
     ]
     tables |= {
         "decomposition": DECOMPOSITION.of_rows(rows),

@@ -53,7 +53,8 @@ def within_variances(
     other (Bonhomme, Lamadon and Manresa, 2018, S3.4). A class of one firm has none.
     """
     several = np.bincount(classes.number) > 1
-    pairs = GroupMoments(job, sample, classes, by_event).pairs(fit.effects.firm, by_class=False)
+    moments = GroupMoments(job, sample, classes, by_event, effects=fit.effects.firm)
+    pairs = moments.pairs(fit.effects.firm, by_class=False)
     pairs.movers[~several] = pairs.changes[~several] = 0
     if not pairs.movers.any():
         if several.any():

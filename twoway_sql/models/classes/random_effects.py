@@ -1,5 +1,6 @@
 """Correlated random effects, from the group moments of a sample's moves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,16 @@ import numpy as np
 from ...errors import SampleError
 from ...jobs.job import Job
 from ...panel.network import Sample
-from ...sql import Sql, render
-from ...udfs.classes.components import Pairs, Parts, Within, decompose, within_moments
-from ...udfs.classes.means import Cells, class_effects, error_variances, mean_gain, worker_means
+from ...sql import Sql, render, subquery
+from ...udfs.classes.components import (
+    Pairs,
+    Parts,
+    Within,
+    decompose,
+    prior_variances,
+    within_moments,
+)
+from ...udfs.classes.means import Cells, class_effects, error_variances, fit_growth, worker_means
 from ...udfs.classes.posterior import posterior
 from ...udfs.decomposition import Row
 from ...udfs.jit import Floats
@@ -18,21 +26,35 @@ from .assignment import Classes
 
 # As parts of the variance of the outcome: the least variances that the posterior's model is given.
 _LEAST_PRIOR, _LEAST_ERROR = 1e-8, 1e-4
-# The part of var_firm that a gain common to all moves may make up without a warning.
-_COMMON_GAIN = 0.05
 
 
 class GroupMoments:
-    """The moments of a sample's moves and stayers, by class."""
+    """The moments of a sample's moves and stayers, by class.
+
+    The moves are net of the `growth` that all share. It is fitted jointly with the class effects,
+    unless given those.
+    """
 
     def __init__(
-        self, job: Job, sample: Sample, classes: Classes, by_event: bool, by_moves: bool = True
+        self,
+        job: Job,
+        sample: Sample,
+        classes: Classes,
+        by_event: bool,
+        by_moves: bool = True,
+        effects: Floats | None = None,
     ) -> None:
         self._job, self._count, gateway = job, classes.count, job.gateway
         job.progress.show("summing over pairs of coworkers")
         self.by_event, self.by_moves = by_event, by_moves
         self.moves, self.classes = sample.moves, classes.load(job)
         self.stayers = gateway.table("classes/cre.stayers", sample, by_event=by_event)
+        cells = Cells(**gateway.arrays("classes/cre.cells", self))
+        classes.require_links(cells.origin, cells.destination)
+        self.growth = fit_growth(cells, classes.count, effects)
+        gain, rate = (value or 0.0 for value in self.growth)
+        self.mean_growth = gain + rate * float(np.average(cells.elapsed, weights=cells.moves))
+        self.moves = subquery("classes/cre.without_growth", sample, gain=gain, rate=rate)
         self.cells = Cells(**gateway.arrays("classes/cre.cells", self))
         sums = gateway.arrays("classes/cre.stayer_sums", self)
         self.stayer_weight, self.stayer_mean = sums["weight"], sums["mean"]
@@ -57,6 +79,7 @@ class GroupMoments:
 class CreFit:
     var_outcome: float
     moments: GroupMoments
+    pairs: Pairs
     within: Within
     parts: Parts
 
@@ -64,19 +87,12 @@ class CreFit:
         firm, covariance = map(float, self.parts.between + self.parts.within)
         return _rows("cre", self.var_outcome, firm, covariance)
 
-    def correlation_bound(self) -> float | None:
-        """Equation 8: the correlation if all that firms leave were worker effects."""
-        firm, covariance = map(float, self.parts.between + self.parts.within)
-        rest = self.var_outcome - firm - 2 * covariance
-        return covariance / (firm * rest) ** 0.5 if min(firm, covariance, rest) > 0 else None
-
 
 def fit_cre(
     job: Job, sample: Sample, classes: Classes, by_event: bool, by_moves: bool = True
 ) -> CreFit:
     moments = GroupMoments(job, sample, classes, by_event, by_moves)
     cells = moments.cells
-    classes.require_links(cells.origin, cells.destination)
     effects = class_effects(cells, classes.count)
 
     # The paper's pairs involve three classes. With fewer, different firms have to do.
@@ -100,18 +116,24 @@ def fit_cre(
             "moments are the means over the pairs of all other classes."
         )
     step = "event_variance" if by_event else "person_year_variance"
-    (var_outcome,) = job.gateway.row(f"classes/cre.{step}", moments, sample)
+    (var_outcome,) = job.gateway.row(f"classes/cre.{step}", sample, stayers=moments.stayers)
     sample.require_variance(var_outcome)
     parts = decompose(cells, effects, within, moments.stayer_weight, moments.stayer_mean)
     warn_if_negative_within(job, float(parts.within[0]))
-    gain, error = mean_gain(cells, effects)
-    if abs(gain) > 3 * error and gain**2 > _COMMON_GAIN * abs(parts.between[0] + parts.within[0]):
+    if moments.growth == (None, None):
         job.warn(
-            f"Outcomes change by {gain:+.3g} on average at a move, whatever the firms. cre takes "
-            f"that for their doing, so its var_firm is too high by about {gain**2:.2g}. Take out "
-            "growth with the period and with age first, or use the leave-out akm."
+            "All moves between the classes go one way, so growth in the outcome cannot be told "
+            "from the class effects, and is taken for them. Use fewer classes, or more periods."
         )
-    return CreFit(var_outcome, moments, within, parts)
+    return CreFit(var_outcome, moments, pairs, within, parts)
+
+
+def correlation_bound(rows: Sequence[Row], method: str) -> float | None:
+    """Equation 8: the correlation if all that firms leave were worker effects."""
+    found = {row.component: row.estimate or 0.0 for row in rows if row.method == method}
+    firm, covariance = found["var_firm"], found["cov_worker_firm"]
+    rest = found["var_outcome"] - firm - 2 * covariance
+    return covariance / (firm * rest) ** 0.5 if min(firm, covariance, rest) > 0 else None
 
 
 def warn_if_negative_within(job: Job, variance: float) -> None:
@@ -132,20 +154,16 @@ def fit_posterior(
     # As measured, with six arrays of draws by firm for each thread.
     needed = 200 * moves + (200 + 6 * 8 * LANES * job.resources.threads) * firms
     job.resources.hold(needed, f"for the posterior of {firms:,} firms")
-    prior = np.maximum(fit.within.variance, _LEAST_PRIOR * fit.var_outcome)
+    prior = np.maximum(prior_variances(fit.pairs), _LEAST_PRIOR * fit.var_outcome)
     errors = error_variances(fit.moments.cells, effects, prior)
-    for variance, least, what in (
-        (fit.within.variance, _LEAST_PRIOR, "firm effects"),
-        (errors, _LEAST_ERROR, "errors"),
-    ):
-        if (low := variance < least * fit.var_outcome).any():
-            job.warn(
-                f"The variance of {what} in {classes.name(low)} is estimated at about zero or "
-                f"less. The posterior takes it as {least:g} of var_outcome."
-            )
+    if (low := errors < _LEAST_ERROR * fit.var_outcome).any():
+        job.warn(
+            f"The variance of errors in {classes.name(low)} is estimated at about zero or less. "
+            f"The posterior takes it as {_LEAST_ERROR:g} of var_outcome."
+        )
     errors = np.maximum(errors, _LEAST_ERROR * fit.var_outcome)
     found = posterior(
-        **gateway.arrays("classes/cre.changes", sample),
+        **gateway.arrays("classes/cre.changes", fit.moments),
         prior_mean=effects[classes.number],
         prior_variance=prior[classes.number],
         error_variance=errors[classes.number],

@@ -1,6 +1,7 @@
 """The figures of the studies. Those of thinning are Figures 2 and 3 of Bonhomme et al. (2022)."""
 
 from functools import partial
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 from ...results.figures.decomposition import share_bars
@@ -91,6 +92,23 @@ def _event_study(axes: "Axes", panel: Panel) -> None:
 )
 def _headline(axes: "Axes", panel: Panel) -> None:
     share_bars(axes, panel, lambda component: component in ("var_firm", "cov_worker_firm"))
+
+
+@HEADLINE.add(
+    "all_firms",
+    "The variance of firm effects over all records, by guesses about the firms outside the sample. "
+    "Each line is a gap between their mean effect and the sample's, in standard deviations.",
+    tables=["all_firms"],
+)
+def _all_firms(axes: "Axes", panel: Panel) -> None:
+    rows = sorted(panel.rows("all_firms"), key=lambda row: row["excluded_variance"])
+    gaps = sorted({row["excluded_mean"] for row in rows})
+    for gap, colour, marker in zip(gaps, cycle(COLOURS), cycle(MARKERS)):
+        own = [row for row in rows if row["excluded_mean"] == gap and row["var_firm"] is not None]
+        places, heights = ([row[name] for row in own] for name in ("excluded_variance", "var_firm"))
+        axes.plot(places, heights, color=colour, marker=marker, label=f"Gap of {gap:g}")
+    axes.grid(axis="y")
+    axes.set(xlabel="Excluded firms' variance over the sample's", ylabel="Variance of firm effects")
 
 
 def _shares(panel: Panel, component: str) -> dict[str, dict[str, float]]:

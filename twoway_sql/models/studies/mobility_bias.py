@@ -1,7 +1,7 @@
 """`mobility_bias`: how each estimator responds when movers are removed."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Literal
 
 from ...declare import declare, options
 from ...declare.options import CLASSES, STARTS, Help
@@ -36,6 +36,13 @@ def mobility_bias(
     repetitions: Annotated[
         int, Help("How often the movers are drawn afresh.", minimum=1, maximum=1000)
     ] = 20,
+    thinning: Annotated[
+        Literal["overall", "within_firms"],
+        Help(
+            "Whether a share is drawn from all movers at once, or from those who start at each "
+            "firm, as in the paper."
+        ),
+    ] = "overall",
     classes: options.Classes = CLASSES,
     sample: options.Sample = "leave_out",
     starts: options.Starts = STARTS,
@@ -70,6 +77,6 @@ def mobility_bias(
             f"No worker moves between firms that have {min_movers} movers or more. Lower "
             "min_movers, or use more periods."
         )
-    experiment = Experiment(job, panel, classes, sample, starts, seed)
+    experiment = Experiment(job, panel, classes, sample, starts, seed, thinning == "within_firms")
     rows = experiment.run(sorted(set(shares)), repetitions)
     return panel.result({"mobility_bias": MOBILITY_BIAS.of_rows(rows)}, experiment.converged)

@@ -7,7 +7,7 @@ from typing import Any
 from ...results.display import Display, Tables
 from ...results.figures.decomposition import SHARES
 from ...results.markup import COMPONENTS, METHODS, Grid, chosen_methods, decimals, estimate, percent
-from ...results.summary import Rows, fixed, listed, sideways
+from ...results.summary import Rows, fixed, labelled, listed, sideways
 from ..akm.summary import whole_variance, with_coverage
 from ..classes.summary import arrange, headline, headline_text
 from .figures import FIGURES, HEADLINE
@@ -83,6 +83,7 @@ COMPARISON = Display(
     sections={
         "decomposition": headline_text,
         "full_decomposition": whole_variance,
+        "correlation_bounds": lambda rows: labelled(rows, "method"),
         "parameters": with_coverage,
     },
     figures=[*HEADLINE, *SHARES],

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...results.tables import NESTED_SAMPLES, Cells, Column, Table
+from ...results.tables import NESTED_SAMPLES, WHOLE_SAMPLE, Cells, Column, Table
 
 DESCRIPTION = Table(
     "description",
@@ -42,6 +42,42 @@ EVENT_STUDY = Table(
     ],
     level="aggregate",
     cells=Cells(("workers", "firms")),
+)
+
+CORRELATION_BOUNDS = Table(
+    "correlation_bounds",
+    "The least correlation of worker and firm effects (Bonhomme et al., 2022, equation 8).",
+    [
+        Column("method", "VARCHAR", "The estimator."),
+        Column(
+            "corr_lower_bound",
+            "DOUBLE",
+            "The correlation if all that firms and sorting leave were worker effects; NULL unless "
+            "that, var_firm and the covariance are above zero.",
+        ),
+    ],
+    level="aggregate",
+    cells=WHOLE_SAMPLE,
+)
+
+ALL_FIRMS = Table(
+    "all_firms",
+    "var_firm over all usable records, for each guess about the firms outside the sample "
+    "(Bonhomme et al., 2022, equation D11).",
+    [
+        Column("excluded_variance", "DOUBLE", "Their variance of effects over the sample's."),
+        Column("excluded_mean", "DOUBLE", "The gap in mean effects, in standard deviations."),
+        Column("bias_within", "DOUBLE", "The bias from their variance, as a part of the estimate."),
+        Column("bias_between", "DOUBLE", "The bias from their mean, as a part of the estimate."),
+        Column(
+            "var_firm",
+            "DOUBLE",
+            "The leave_out estimate, or else the homoskedastic one, less both biases; NULL unless "
+            "that estimate is above zero.",
+        ),
+    ],
+    # No cells: the biases give away the share of records that the sample leaves out.
+    level="aggregate",
 )
 
 MOBILITY_BIAS = Table(

@@ -15,6 +15,7 @@ from ...sql import Sql, joined, render
 from ...udfs.akm.corrections import Conventions
 from ...udfs.akm.estimator import Accuracy
 from ...udfs.decomposition import Row
+from ...udfs.jit import Floats, Integers
 from ...udfs.panel.design import firm_solver
 from ..akm.estimate import decompose, fetch_stayers
 from ..akm.memory import fit_within_memory
@@ -28,12 +29,34 @@ _COMPONENTS = ("var_firm", "cov_worker_firm")
 _DRAWS = 64
 
 
+def draw_turns(rng: np.random.Generator, count: int, strata: Integers | None) -> Floats:
+    """Each mover's place from 0 to 1, evenly spaced among all movers or within each stratum.
+
+    A stratum's places have a random offset, so a share of them is kept on average however few.
+    """
+    order = rng.permutation(count)
+    if strata is None:
+        return order / count
+    order, sizes = np.lexsort((order, strata)), np.bincount(strata)
+    rank = np.empty(count)
+    rank[order] = np.arange(count) - (sizes.cumsum() - sizes)[strata[order]]
+    return (rank + rng.random(len(sizes))[strata]) / sizes[strata]
+
+
 class Experiment:
     def __init__(
-        self, job: Job, panel: Panel, classes: int | str, sample: str, starts: int, seed: int
+        self,
+        job: Job,
+        panel: Panel,
+        classes: int | str,
+        sample: str,
+        starts: int,
+        seed: int,
+        within_firms: bool,
     ) -> None:
         self._job, self._panel = job, panel
         self._classes, self._sample, self._starts, self._seed = classes, sample, starts, seed
+        self._within_firms = within_firms
         # By share, method and component: each repetition's estimate, share and sample sizes.
         self._found: dict[tuple[float, str, str], list[tuple[Any, ...]]] = defaultdict(list)
         self._failures: list[str] = []
@@ -43,10 +66,14 @@ class Experiment:
         """The rows of the table `mobility_bias`. `shares` rise."""
         job, gateway = self._job, self._job.gateway
         movers = gateway.table("panel/network.movers", self._panel)
+        strata = None
+        if self._within_firms:
+            step = "studies/thinning.first_firms"
+            strata = gateway.arrays(step, self._panel, all_movers=movers)["firm_number"]
         earlier = len(job.warnings)
         for repetition in range(repetitions):
             job.progress.stage = f"repetition {repetition + 1}/{repetitions}"
-            self._attempt(self._repeat, movers, shares, repetition)
+            self._attempt(self._repeat, movers, strata, shares, repetition)
         job.progress.stage = ""
         # One fit's warnings say little about means over many. Failures change those means.
         del job.warnings[earlier:]
@@ -84,11 +111,13 @@ class Experiment:
             except SampleError as error:
                 self._failures.append(str(error))
 
-    def _repeat(self, movers: Sql, shares: Sequence[float], repetition: int) -> None:
+    def _repeat(
+        self, movers: Sql, strata: Integers | None, shares: Sequence[float], repetition: int
+    ) -> None:
         """Larger shares add movers to smaller ones, so the smallest's firms stay connected."""
         job, gateway, count = self._job, self._job.gateway, self._panel.counts.movers
         rng = np.random.default_rng([self._seed, repetition])
-        drawn = gateway.load(mover_number=np.arange(count), turn=rng.permutation(count) / count)
+        drawn = gateway.load(mover_number=np.arange(count), turn=draw_turns(rng, count, strata))
         turns = gateway.table("studies/thinning.turns", all_movers=movers, mover_turns=drawn)
         kept = [render("studies/thinning.is_kept", turns=turns, share=share) for share in shares]
         with gateway.scope() as lasting:
