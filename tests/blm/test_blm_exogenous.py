@@ -26,7 +26,7 @@ def fit():
 
 def test_small_firms_and_match_effects_are_not_taken_for_dynamics(fit):
     rates = table(fit, "move_rates", "probability", 4, 10).mean(axis=0)
-    # The outer deciles have a standard error of 0.007. The mixture's own are 0.06 too high.
+    # The outer deciles have a standard error of 0.007.
     np.testing.assert_allclose(rates, rates.mean(), atol=0.02)
     # Three standard errors: changes of 0.2 among 1,300 movers a class, and rhos of 0.025.
     np.testing.assert_allclose(table(fit, "class_shifts", "effect", -1), 0, atol=0.025)
@@ -43,6 +43,23 @@ def test_the_figures_show_bands_that_hold_the_estimates(fit):
     band = figures["move_rates"].axes[0].collections[0].get_paths()[0].vertices[:, 1]
     assert band.max() == rates.null_upper[:10].max()
     assert len(figures["state_dependence"].axes[0].patches) == 12
+
+
+def test_the_regression_finds_no_persistence_with_small_firms():
+    frame = additive_panel(0, 20_000, 4_000, periods=4)
+    fit = tw.blm_regression(frame, model="linear", periods=[2001, 2002, 2003, 2004])
+    # Three standard errors, as above.
+    assert [parameters(fit)[name] for name in PAPER_RHOS] == pytest.approx([0] * 4, abs=0.075)
+
+
+def test_classes_that_own_pay_may_have_chosen_and_lone_stayers_are_named(fit, con):
+    texts, small = ("the rhos are biased", "their firm's only one"), QUICK | {"types": 2}
+    frame = additive_panel(1, 6_000, 8_000, periods=4)
+    tw.classify(frame, classes=2, con=con)
+    for text, classes in zip(texts, ("classify", 2), strict=True):
+        found = tw.blm_dynamic(frame, **small | {"classes": classes}, con=con)
+        assert text in " ".join(found.warnings)
+        assert text not in " ".join(fit.warnings)
 
 
 def test_real_dynamics_are_found_beside_match_effects():

@@ -56,6 +56,7 @@ def test_blm_recovers_the_search_model_with_positive_sorting(con, firms, classes
     truth = tw.simulate(model="search", workers=500_000, firms=firms, periods=[1, 2], con=con)
     tw.classify(truth, given="firm_class", con=con)
     fit = tw.blm(truth, classes=classes, con=con)
+    print(shares(fit), shares(truth))
     # The paper's own estimates are off by up to 0.023.
     assert shares(fit) == pytest.approx(shares(truth), abs=0.03)
     assert "earn about the same" not in " ".join(fit.warnings)
@@ -74,6 +75,7 @@ def test_with_negative_sorting_blm_recovers_the_wages_and_the_shares(con, seed):
     means = rows.groupby(["worker_type", "firm_class"]).outcome.mean().unstack().to_numpy()
     # Neighbouring types are about 0.04 apart.
     assert np.abs(table(fit, "wages", "mean", 6, 10, 2)[..., 0] - means).mean() < 0.004
+    print(shares(fit), shares(truth))
     assert shares(fit)[:4] == pytest.approx(shares(truth)[:4], abs=0.03)
     assert "earn about the same" in " ".join(fit.warnings)
 

@@ -37,9 +37,9 @@ def test_the_parts_add_up_to_the_variance_of_firm_effects(function, options):
     classed = frame.firm.isin(fit["firm_classes"].df().firm).groupby(frame.worker).transform("all")
     truth = frame.premium[classed & (frame.period == 2001)].var()
     assert parts(fit)["between"] == components(fit)["var_firm"] < 0.8 * truth
-    # Over seeds, the sum is 3% low with a standard deviation of 4%.
+    # Over seeds, the sum is 7% low with a standard deviation of 4%.
     assert sum(parts(fit).values()) == pytest.approx(truth, rel=0.12)
-    assert any(warning.startswith("var_firm is too low") for warning in fit.warnings)
+    assert any(warning.startswith("var_firm leaves out") for warning in fit.warnings)
     assert "var_firm is the variance between firm classes" in str(fit)
 
 

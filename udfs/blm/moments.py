@@ -43,6 +43,15 @@ class Moments:
         totals = np.stack([total(column) for column in columns], axis=-1)
         return cls.of_sums(total(np.ones(len(cell))), totals, products, centre)
 
+    def of_stayers(self, pooled: bool) -> tuple[Floats, Floats]:
+        """Their numbers and covariances by class, or as one class."""
+        size, mean, covariance = self.size[:, -1], self.mean[:, -1], self.covariance[:, -1]
+        if not pooled or size.sum() < 2:
+            return size, covariance
+        gaps = mean - np.average(mean, axis=0, weights=size)
+        squares = np.tensordot(np.maximum(size - 1, 0), covariance, 1) + size * gaps.T @ gaps
+        return size.sum(keepdims=True), squares[None] / (size.sum() - 1)
+
 
 def cells(workers: Workers, firm_class: Integers, classes: int) -> Integers:
     """Each worker's place in the flattened cells."""

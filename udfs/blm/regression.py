@@ -79,15 +79,20 @@ def estimate_slopes(size: Floats, mean: Floats, covariance: Floats) -> Slopes:
     return Slopes(slope, error, float(chdtrc(2 * (spare + 1), max(ratios[:2].sum(), 0))))
 
 
-def regress(moments: Moments, labels: Integers, linear: bool, given: Persistence) -> Regression:
-    """Worker effects are scaled and centred so that slopes average 1 and intercepts 0."""
+def regress(
+    moments: Moments, labels: Integers, linear: bool, given: Persistence, pooled: bool = False
+) -> Regression:
+    """Worker effects are scaled and centred so that slopes average 1 and intercepts 0.
+
+    pooled: take the rhos from all stayers together, because their outcomes chose their classes.
+    """
     size, classes, periods = moments.size, len(labels), moments.mean.shape[2]
     moves, class_share = size[:, :-1], size.sum(axis=1) / size.sum()
     require_movers(moves, labels)
     # Two measures of the worker effect, one for each job, whose errors are independent.
     measures = np.eye(2)
     if periods == 4:
-        given = estimate_persistence(size[:, -1], moments.covariance[:, -1], given)
+        given = estimate_persistence(*moments.of_stayers(pooled), given)
         back, forward = given.back or 0.0, given.forward or 0.0
         measures = np.array([[1, -back, 0, 0], [0, 0, -forward, 1]]) / [[1 - back], [1 - forward]]
     centre = float(np.average(moments.mean[..., 0], weights=size))

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...jobs.job import Job
 from ...udfs.blm.contrasts import Contrasts, lasting_variance
 from ...udfs.blm.estimator import Estimate
 from ...udfs.blm.exogeneity import Exogeneity, check_exogeneity
@@ -12,9 +11,12 @@ from ...udfs.blm.model import Workers
 from ...udfs.blm.moments import Moments
 from ...udfs.blm.quantities import Quantities, of_mixture
 from ...udfs.jit import sums_by
+from .histories import Histories
 
 # The exogenous panels keep all movers, and this many stayers or three for each mover.
 _STAYERS = 30_000
+# The share of stayers who are alone at their firm that gets a warning.
+_MANY_ALONE = 0.2
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,11 @@ class Findings:
     exogeneity: Exogeneity
 
     @classmethod
-    def of(cls, job: Job, workers: Workers, estimate: Estimate) -> "Findings":
+    def of(cls, histories: Histories, workers: Workers, estimate: Estimate) -> "Findings":
+        job = histories.job
         job.progress.show("testing against exogenous panels")
         model, (placed, firm_class, kept) = estimate.parameters, estimate.placed(workers)
+        _warn(histories, estimate, 1 - placed.stayers / workers.stayers)
         moments = Moments.of_workers(placed, firm_class, model.classes)
         lasting, error = lasting_variance(moments, model, estimate.persistence.error)
         few = placed.few(max(_STAYERS, 3 * placed.movers))
@@ -61,3 +65,18 @@ class Findings:
             contrasts = Contrasts(*estimate.placed(workers)[:2], estimate.parameters)
             found |= contrasts.estimates(self.link_is_free)
         return found
+
+
+def _warn(histories: Histories, estimate: Estimate, alone: float) -> None:
+    if alone > _MANY_ALONE:
+        histories.job.warn(
+            f"{alone:.0%} of the stayers are their firm's only one, so they classify it and are "
+            "not fitted. The decomposition is of the other workers, among whom the chance of a "
+            "move is higher. Keep larger firms, or list periods that are closer together."
+        )
+    if not estimate.points and estimate.persistence.error and histories.own_pay_matters:
+        histories.job.warn(
+            "If the stayers' own outcomes chose these classes, the rhos are biased, because half "
+            f"of the rows are at firms with at most {histories.typical_stayers:,.0f} stayers. Give "
+            "classes as a number and leave out reclassify, or give the rhos."
+        )

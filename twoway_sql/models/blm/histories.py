@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from .options import MAX_BLM_CLASSES
 from .sample import Chosen, Sample, whole_histories
 
 MAX_GROUPS = 200
+_MANY_STAYERS = 50
 
 
 @contextmanager
@@ -95,6 +97,22 @@ class Histories:
         tables = {"places": self.sample.places, "histories": self.sample.rows}
         rows = subquery("blm/sample.rows_before", self.panel, half=self.periods // 2, **tables)
         return class_covariates(self.job, replace(self.panel, records=rows), classes.load(self.job))
+
+    @cached_property
+    def sizes(self) -> dict[str, Any]:
+        """By `firm_number`, its `stayers` and all its `workers` before any move."""
+        return self.job.gateway.arrays("blm/within.sizes", histories=self.sample.rows)
+
+    @property
+    def typical_stayers(self) -> float:
+        """The stayers at the firm of the median row."""
+        below = np.bincount(self.sizes["stayers"], self.sizes["workers"]).cumsum()
+        return float(np.searchsorted(below, below[-1] / 2))
+
+    @property
+    def own_pay_matters(self) -> bool:
+        """Whether firms are so small that a stayer's own outcome helps to choose their class."""
+        return self.found.count > 1 and self.typical_stayers < _MANY_STAYERS
 
     @property
     def panel(self) -> Panel:

@@ -28,8 +28,9 @@ def fit_regression(histories: Histories, linear: bool, persistence: Persistence)
         purpose = f"to draw {histories.sample.histories:,} workers for the bootstrap"
         job.resources.hold(histories.redraw_bytes, purpose)
     labels, count, moments = found.labels, found.count, histories.moments()
+    pooled = histories.own_pay_matters
     with as_sample_errors():
-        fit = regress(moments, labels, linear, persistence)
+        fit = regress(moments, labels, linear, persistence, pooled)
     slopes = fit.slopes
     if (slopes.p_value or 0) > _LEVEL or not slopes.error.max() < _LARGE_ERROR:
         job.warn(
@@ -53,7 +54,8 @@ def fit_regression(histories: Histories, linear: bool, persistence: Persistence)
         sample = replace(workers, outcome=outcome)
         firm_class = histories.classify_again(sample, int(rng.integers(2**62)))
         drawn = Moments.of_workers(sample, firm_class, count)
-        return regress(drawn, labels, linear, persistence.for_replication()).quantities, True
+        again = regress(drawn, labels, linear, persistence.for_replication(), pooled)
+        return again.quantities, True
 
     estimates = bootstrap(job, fit.quantities, job.options["bootstrap"], replicate, sources)
     mover = np.arange(count + 1) < count

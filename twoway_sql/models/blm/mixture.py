@@ -72,7 +72,7 @@ def fit_mixture(
     parameters, findings = estimate.parameters, None
     reported = of_model = of_mixture(parameters)
     if parameters.periods == 4:
-        findings = Findings.of(job, workers, estimate)
+        findings = Findings.of(histories, workers, estimate)
         reported = findings.quantities(workers, estimate)
         gaps = misfit(findings.moments, estimate.firm_class, parameters)
     rows, classes = decomposition_rows(method, estimate), replace(found, number=estimate.firm_class)

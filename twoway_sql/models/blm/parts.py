@@ -1,7 +1,6 @@
 """How much of the firm effects the classes miss, and the warning where that is much."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,8 +11,6 @@ from ...udfs.decomposition import Row
 from ..classes.assignment import Classes
 from ..classes.tables import PARTS
 from .histories import Histories
-
-Sizes = dict[str, Any]
 
 # The part of the variance of firm effects within classes that gets a warning.
 _MUCH = 0.1
@@ -27,9 +24,8 @@ def split_by_class(
     """The table `parts`, and what `parameters` says of the classes and the sample."""
     histories.job.progress.show("measuring the firm effects within classes")
     found = {row.component: row.estimate or 0.0 for row in rows}
-    sizes = histories.job.gateway.arrays("blm/within.sizes", histories=histories.sample.rows)
-    between, within = found["var_firm"], _within(histories, classes, moments, sizes)
-    stayers = _typical_stayers(sizes)
+    between, within = found["var_firm"], _within(histories, classes, moments)
+    stayers = histories.typical_stayers
     _warn(histories, between, within, stayers)
     estimates = {"between": between, "within": within.variance if within else None}
     parts = [
@@ -39,9 +35,7 @@ def split_by_class(
     return PARTS.of_rows(parts), {"stayers_per_firm": stayers, **histories.sample.shares}
 
 
-def _within(
-    histories: Histories, classes: Classes, moments: Moments, sizes: Sizes
-) -> Within | None:
+def _within(histories: Histories, classes: Classes, moments: Moments) -> Within | None:
     job, count = histories.job, classes.count
     origin, destination = np.indices((count, count), np.int32).reshape(2, -1)
     expected = expected_changes(moments).ravel()
@@ -53,13 +47,7 @@ def _within(
         change=render(f"blm/within.change_of_{histories.periods}"),
     )
     sums = job.gateway.arrays("blm/within.products", ends=ends)
-    return within_classes(sums, sizes, classes.number)
-
-
-def _typical_stayers(sizes: Sizes) -> float:
-    """The stayers at the firm of the median row."""
-    below = np.bincount(sizes["stayers"], sizes["workers"]).cumsum()
-    return float(np.searchsorted(below, below[-1] / 2))
+    return within_classes(sums, histories.sizes, classes.number)
 
 
 def _warn(histories: Histories, between: float, within: Within | None, stayers: float) -> None:
@@ -71,10 +59,10 @@ def _warn(histories: Histories, between: float, within: Within | None, stayers: 
     if within and within.variance > max(much, 2.5 * within.error):
         total = between + within.variance
         histories.job.warn(
-            f"var_firm is too low: it is the {between:.3g} between firm classes, and firm effects "
-            f"vary by another {within.variance:.3g} within them, {within.variance / total:.0%} of "
-            f"the {total:.3g} in all (see parts). The other components and any intervals are also "
-            f"of classes, not firms. {sizes}, and small firms are often in the wrong class. For "
+            f"var_firm leaves out {within.variance / total:.0%} of the variance of firm effects: "
+            f"it is the {between:.3g} between classes, and there is another {within.variance:.3g} "
+            "within them (see parts). The other components and any intervals are also of classes, "
+            f"not firms. {sizes}, and small firms are often in the wrong class. For "
             "effects of firms, use akm or cre."
         )
     elif stayers < _FEW_STAYERS and isinstance(histories.classes, int) and histories.classes > 1:
