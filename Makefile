@@ -2,10 +2,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint reference clean
+.PHONY: demo paper test test-slow lint reference clean
 
 demo: .venv/installed
 	@$(BIN)/python examples/demo.py
+
+# pandas is only for writing the made-up register. The PDF needs TeX, and the rest does not.
+paper: .venv/installed
+	@$(BIN)/python -m pip install --quiet pandas
+	@mkdir -p paper
+	$(BIN)/python examples/register.py paper/register.dta
+	$(BIN)/python examples/paper.py paper/register.dta paper
+	@if command -v pdflatex >/dev/null; then \
+		cd paper && pdflatex -halt-on-error -interaction=batchmode paper >/dev/null; fi
+	@echo "The tables and figures are in paper/."
 
 # Each file's tests share fits and servers, so a file stays with one process.
 test: .venv/installed-test

@@ -31,6 +31,9 @@ def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch, request):
         server = request.getfixturevalue("postgres")
         server.load("records", tw.simulate(workers=500, firms=20)["panel"].to_arrow_table())
         names["url"] = server.owner
+    if page.name in ("README.md", "paper.md"):
+        runpy.run_path(str(ROOT / "examples" / "register.py"))["write_register"]("wages.dta", 1200)
+        names["con"] = request.getfixturevalue("con")
     for language, code in blocks(page):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)

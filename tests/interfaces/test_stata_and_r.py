@@ -1,4 +1,4 @@
-"""The round trips of docs/switching.md, from a labelled Stata file."""
+"""The round trips of the README and docs/switching.md, from a labelled Stata file."""
 
 import os
 import re
@@ -15,11 +15,12 @@ import pytest
 import twoway_sql as tw
 from twoway_sql.cli import main
 
-PAGE = (Path(__file__).resolve().parents[2] / "docs" / "switching.md").read_text("utf-8")
+ROOT = Path(__file__).resolve().parents[2]
 
 
-def block(language):
-    return re.search(rf"^```{language}\n(.*?)^```", PAGE, re.S | re.M)[1]
+def block(language, page="docs/switching.md"):
+    text = (ROOT / page).read_text("utf-8")
+    return re.search(rf"^```{language}\n(.*?)^```", text, re.S | re.M)[1]
 
 
 @pytest.fixture
@@ -40,6 +41,7 @@ def wages(tmp_path, monkeypatch):
 
 
 def test_the_stata_lines(wages):
+    assert block("stata", "README.md") == block("stata")
     shell, _, merge = block("stata").splitlines()
     assert main(shlex.split(shell)[2:]) == 0
     _, _, *keys, _, name = merge.split()
@@ -67,7 +69,8 @@ def test_the_round_trip_from_r(wages):
         system2("twoway-sql", "show wages.duckdb baseline --output effects.sav")
         stopifnot(all(read_sav("effects.sav")$person == read_dta("effects.dta")$person))
     """
-    Path("trip.R").write_text(block("r") + checks)
+    merged = 'stopifnot(nrow(both) == nrow(read_dta("effects.dta")))'
+    Path("trip.R").write_text(block("r") + checks + block("r", "README.md") + merged)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
         [rscript, "trip.R"], capture_output=True, text=True, env={**os.environ, "PATH": path}

@@ -34,7 +34,7 @@ def fit(request, rows, tmp_path_factory):
     path = tmp_path_factory.mktemp("labels") / f"wages.{request.param}"
     write = getattr(pyreadstat, f"write_{request.param}")
     write(rows, path, variable_value_labels=LABELS)
-    return tw.akm(path, group_by=["sex"], fixed_effects=["shift"], **COLUMNS)
+    return tw.akm(path, group_by=["sex"], fixed_effects=["shift#sex"], **COLUMNS)
 
 
 def test_displays_have_the_labels_and_tables_the_codes(fit, tmp_path):
@@ -43,7 +43,7 @@ def test_displays_have_the_labels_and_tables_the_codes(fit, tmp_path):
     for text in (str(fit), tw.table(fit), fit.to_latex(), fit._repr_html_(), report):
         assert "Men" in text
         assert "Wömen" in text
-    terms = ["shift=Night (1)", "shift=Night (2)", "shift=3"]
+    terms = ["shift=Night (1)#sex=Men", "shift=Night (2)#sex=Wömen", "shift=3#sex="]
     assert all(term in report for term in terms)
     assert {float(code) for code in fit["decomposition"].df()["subsample"]} == {1, 2}
     assert "A. Name" not in str(fit["value_labels"].fetchall())

@@ -243,3 +243,24 @@ def test_a_fit_without_records_asks_for_a_table(fit, tmp_path):
     refusal = pytest.raises(tw.TwowayError, match="Choose as table one of: decomposition")
     with tw.connect(tmp_path / "public.duckdb") as con, refusal:
         tw.load("akm", con).save(tmp_path / "effects.dta")
+
+
+def test_an_id_of_several_parts_is_written_as_its_columns(data, tmp_path):
+    rows = data.assign(plant=data["year"] % 2)
+    fit = tw.akm(rows, **COLUMNS | {"firm": "employer#plant"})
+    for table, keys in [("residuals", ["person"]), ("firm_effects", [])]:
+        fit.save(tmp_path / "effects.dta", table)
+        saved = pd.read_stata(tmp_path / "effects.dta")
+        assert list(saved)[: len(keys) + 2] == [*keys, "employer", "plant"]
+        assert len(saved.merge(rows[["employer", "plant"]].drop_duplicates())) == len(saved)
+    tw.akm(rows, **COLUMNS | {"firm": "employer#year"}).save(tmp_path / "effects.dta")
+    assert list(pd.read_stata(tmp_path / "effects.dta"))[:4] == list(data)
+
+
+def test_an_imputed_outcome_does_not_take_the_name_of_the_users(data, tmp_path):
+    ceiling = data["pay"].quantile(0.9)
+    coded = data.assign(pay=data["pay"].clip(upper=ceiling), top=ceiling)
+    tw.akm(coded, top_code="top", **COLUMNS).save(tmp_path / "effects.parquet")
+    saved = pd.read_parquet(tmp_path / "effects.parquet")
+    assert "pay" not in saved
+    assert saved["outcome"].max() > ceiling

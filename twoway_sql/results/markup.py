@@ -143,8 +143,8 @@ def cautions(record: Mapping[str, Any]) -> list[str]:
 
 def main_method(methods: Iterable[str]) -> str:
     """The one that stands for a fit: its best correction of the effects, or else its first."""
-    own = list(methods)
-    return next((method for method in ("leave_out", "homoskedastic") if method in own), own[0])
+    own, preferred = list(methods), ("leave_out", "cre", "homoskedastic")
+    return next((method for method in preferred if method in own), own[0])
 
 
 def chosen_methods(methods: Sequence[str], known: Iterable[str]) -> Sequence[str]:
@@ -167,6 +167,8 @@ def title(name: str) -> str:
 
 def in_words(column: str, value: Any, digits: int) -> str:
     """A cell of a result table, for a paper."""
+    if column.endswith("p_value") and value is not None and value < 10.0**-digits:
+        return f"< {decimals(10.0**-digits, digits)}"
     if isinstance(value, float):
         return percent(value) if column.startswith("share") else decimals(value, digits)
     if column in ("method", "component", "test") and value:

@@ -68,7 +68,8 @@ def mobility_tests(
     if not period or (period == "period" and "period" not in map(str.lower, source.columns)):
         raise TwowayError("mobility_tests needs a period: name its column with the period option.")
     # Without period effects, wage growth alone would make the residual before a move negative.
-    if period.lower() not in map(str.lower, fixed_effects):
+    factors = [part for text in fixed_effects for part in text.lower().split("#")]
+    if period.lower() not in factors:
         fixed_effects = [*fixed_effects, period]
     fields = read_fields(job, source, outcome=outcome, weights=weights, fixed_effects=fixed_effects)
     panel = with_calendar(job, read_panel(job, source, fields), "mobility_tests")

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..markup import METHOD_COLOURS, METHODS, title
+from ..markup import METHOD_COLOURS, METHODS, main_method, title
 from .drawing import COLOURS, Figures, Panel, as_percent, first_of, in_columns, plain
 
 if TYPE_CHECKING:
@@ -29,8 +29,6 @@ _PARTS = {
     "var_worker_and_residual": "Worker and\nresidual",
     "var_other": "All else",
 }
-# Of the methods that one fit has, these are preferred, and otherwise its last.
-_RANKS = {"leave_out": 2, "cre": 1}
 _COMPARED = ("var_worker", "var_firm", "cov_worker_firm")
 
 
@@ -94,10 +92,10 @@ def _subsamples(axes: "Axes", panel: Panel) -> None:
     shares: dict[str, dict[str, dict[str, float | None]]] = {}
     for row in panel.rows("decomposition"):
         by_subsample = shares.setdefault(row["method"], {})
-        by_subsample.setdefault(panel.labels.title(row["subsample"]), {})[row["component"]] = row[
-            "share"
-        ]
-    method = max(reversed(shares), key=lambda name: (len(shares[name]), _RANKS.get(name, 0)))
+        own = by_subsample.setdefault(panel.labels.title(row["subsample"]), {})
+        own[row["component"]] = row["share"]
+    most = max(map(len, shares.values()))
+    method = main_method(method for method in shares if len(shares[method]) == most)
     compare(axes, shares[method], f" ({METHODS.get(method, method).lower()})")
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 from ...engines.gateway import Gateway
 from ...errors import TwowayError, listing, suggest
-from ...sql import Sql, identifier, joined, render
+from ...sql import Sql, identifier, joined, render, subquery
 from ..display import display_of
 from ..placing import put_in_place, workspace
-from ..store import SCHEMA, Stored, fold
+from ..store import ID_PART, SCHEMA, Stored, fold
 from ..variables import VARIABLES, bare_name, read_rows
 from .columns import Export, Field, stored_column
 from .targets import checked_target, refuse_inputs
@@ -52,7 +52,8 @@ def save_table(
         order = render("results/saving.order", columns=columns)
         options = json.loads(stored.record["options"])
         variables = read_rows(gateway, stored, VARIABLES.name)
-        fields = _as_in_data(fields, options, variables, warnings.append)
+        parts = {field.name: _parts(gateway, relation, field) for field in fields}
+        fields = _as_in_data(fields, parts, options, variables, warnings.append)
     write_file(Export(gateway, relation, fields, order, warnings.append), target, ending)
     return warnings
 
@@ -85,31 +86,48 @@ def _chosen(stored: Stored, table: str | None) -> str:
     return name
 
 
+def _parts(gateway: Gateway, relation: Sql, field: Field) -> list[Field]:
+    """The columns of an id such as `employer#year`, which is stored as a struct."""
+    if not (field.is_key and field.type.startswith("STRUCT")):
+        return []
+    parts = subquery("store/fits.fields_of", id=identifier(field.name), rows=relation)
+    return [
+        Field(name, Sql(f"{field.value}.{identifier(name)}"), type, ID_PART, is_key=True)
+        for name, type in gateway.columns(parts).items()
+    ]
+
+
 def _as_in_data(
     fields: Sequence[Field],
+    parts: Mapping[str, Sequence[Field]],
     options: Mapping[str, Any],
     variables: Sequence[Mapping[str, Any]],
     warn: Callable[[str], None],
 ) -> list[Field]:
     """Columns that an expression gave keep the names that they have in the result table."""
-    own: dict[str, Field] = {}
+    names = {row["option"]: row["variable"] for row in variables}
+    written = {row["variable"]: row for row in variables}
+    own: dict[str, list[Field]] = {}
     for field in fields:
         text = options.get(field.name) if field.name in (*_KEYS, "outcome") else None
         # An imputed outcome is not the user's variable, which a merge would keep in its place.
         if not text or (field.name == "outcome" and options.get("top_code") is not None):
             continue
-        known = next((row for row in variables if row["option"] == field.name), {})
-        name = known.get("variable") or bare_name(text)
-        if name and fold(name) not in {fold(other.name) for other in own.values()}:
-            own[field.name] = replace(
-                field, name=name, storage=known.get("storage"), format=known.get("format")
-            )
-    taken, named = {fold(field.name) for field in own.values()}, []
+        name = names.get(field.name) or bare_name(text)
+        if found := parts[field.name] or ([replace(field, name=name)] if name else []):
+            own[field.name] = list(found)
+    taken = {fold(field.name) for found in own.values() for field in found}
+    by_name: dict[str, Field] = {}
     for field in fields:
-        if field.name not in own and fold(field.name) in taken:
+        if field.name not in own and fold(field.name) in taken and field.comment != ID_PART:
             warn(f"The data have a column {field.name!r}, so the fit's is twoway_{field.name}.")
             field = replace(field, name=f"twoway_{field.name}")
-        named.append(own.get(field.name, field))
+        # One variable can be both the period and a part of an id. It is written once.
+        for one in own.get(field.name, [field]):
+            known = written.get(one.name, {})
+            as_written = replace(one, storage=known.get("storage"), format=known.get("format"))
+            by_name.setdefault(fold(one.name), as_written)
+    named = list(by_name.values())
     others = {row["variable"] for row in variables if row["option"] is None}
     others -= {options.get("weights")}
     if twins := [field.name for field in named if field.name in others]:
