@@ -79,7 +79,7 @@ CASE WHEN isfinite(CAST({{value}} AS DOUBLE)) THEN CAST({{value}} AS DOUBLE) ELS
 
 -- name: ticks_since
 -- By way of milliseconds, whose count a double holds exactly.
-((epoch_ms(CAST({{value}} AS TIMESTAMP)) - epoch_ms(CAST({{day}} AS TIMESTAMP))) / ({{tick}} / 1000));
+((epoch_ms(CAST({{value}} AS TIMESTAMP)) - epoch_ms(CAST({{day}} AS TIMESTAMP))) / ({{tick}} / 1e3));
 
 -- name: may_write
 SELECT current_setting('enable_external_access');

@@ -301,3 +301,12 @@ def test_redirected_output_is_utf8_whatever_the_code_page():
     command = [sys.executable, "-m", "twoway_sql", "shell", "-plain", "-c", "SELECT 'Łódź'"]
     windows = os.environ | {"PYTHONIOENCODING": "cp1252"}
     assert "Łódź".encode() in subprocess.run(command, capture_output=True, env=windows).stdout
+
+
+@needs_bridge
+def test_a_fit_with_text_ids_is_saved_as_python_saves_it(database, tmp_path):
+    with tw.connect(database) as con:
+        tw.akm("records", firm="'f' || firm", con=con).save(tmp_path / "python.dta")
+    process = shell(database, "-batch", "-c", "FROM twoway_save('akm', 'shell.dta')")
+    assert process.returncode == 0, process.stderr
+    assert (tmp_path / "shell.dta").read_bytes() == (tmp_path / "python.dta").read_bytes()

@@ -87,15 +87,11 @@ class Gateway:
         """A step's rows as read-only arrays. Its columns are numbers, and never NULL."""
         import numpy as np
 
-        for batch in self.stream(step, *holders, **values):
-            # Unlike `to_numpy`, this does not spend most of a second on importing pandas.
-            yield {name: np.from_dlpack(batch[name]) for name in batch.schema.names}
-
-    def stream(self, step: str, /, *holders: Any, **values: Any) -> Iterator[Any]:
-        """A step's rows, of any types, as Arrow batches."""
         query = render(step, *holders, **values)
         with self._step(step, query):
-            yield from self.backend.stream(query)
+            for batch in self.backend.stream(query):
+                # Unlike `to_numpy`, this does not spend most of a second on importing pandas.
+                yield {name: np.from_dlpack(batch[name]) for name in batch.schema.names}
 
     def arrays(self, step: str, /, *holders: Any, **values: Any) -> Arrays:
         """All the rows of a step that gives at least one, as writable arrays."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Literal
 
 from ...engines.gateway import Gateway
@@ -65,8 +66,14 @@ class Export:
         columns = joined(aliased(field.value, field.name) for field in fields)
         return render("results/saving.rows", self, columns=columns)
 
-    def batches(self, fields: Sequence[Field]) -> Iterator[Any]:
-        return self.gateway.stream("gateway.select_all", relation=Sql(f"({self.query(fields)})"))
+    def batches(self, fields: Sequence[Field], folder: Path) -> Iterator[Any]:
+        """The rows as Arrow, by way of a scratch file: the shell's pipe streams only numbers."""
+        import pyarrow.parquet as pq
+
+        path, table = str(folder / "rows.parquet"), Sql(f"({self.query(fields)})")
+        self.gateway.run("publishing/files.parquet", table=table, path=path)
+        with pq.ParquetFile(path) as file:
+            yield from file.iter_batches()
 
     def count(self, test: str = "always", field: Field | None = None, **values: Any) -> int:
         """The rows that meet a test."""

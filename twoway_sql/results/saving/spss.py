@@ -29,7 +29,7 @@ def write(export: Export, path: Path) -> None:
     with path.open("wb") as file:
         file.write(_header(sum(slots), 0) + _dictionary(fields, slots))
         rows = 0
-        for batch in export.batches(list(map(_as_stored, fields))):
+        for batch in export.batches(list(map(_as_stored, fields)), path.parent):
             records = np.empty(len(batch), layout)
             for i, (field, values) in enumerate(zip(fields, batch.columns, strict=True)):
                 records[str(i)] = (

@@ -70,7 +70,7 @@ def write(export: Export, path: Path) -> None:
             file.write(_tagged(tag, content))
         places.append(file.tell())
         file.write(b"<data>")
-        for batch in export.batches(fields):
+        for batch in export.batches(fields, path.parent):
             records = np.empty(len(batch), layout)
             for i, (field, values) in enumerate(zip(fields, batch.columns, strict=True)):
                 records[str(i)] = (

@@ -55,7 +55,7 @@ def write(export: Export, path: Path) -> None:
             if field.comment:
                 sheet.write_comment(0, column, field.comment)
         row = 0
-        for batch in export.batches(fields):
+        for batch in export.batches(fields, path.parent):
             for values in zip(*(column.to_pylist() for column in batch.columns), strict=True):
                 row += 1
                 for column, value in enumerate(values):
