@@ -9,6 +9,7 @@ import time
 from harness import PROGRAM, WORK, database, measure, print_table
 
 TYPES, CLASSES, YEARS = 14, 24, 7
+_WARM_UP = 2_000
 COMPONENTS = ("var_worker", "var_firm", "cov_worker_firm", "var_match", "var_residual")
 
 
@@ -16,6 +17,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, default=1_000_000, help="There is a firm for ten.")
     parser.add_argument("--quick", action="store_true", help="Use 20,000 workers.")
+    parser.add_argument("--fits", action="store_true", help="Time only the whole fits.")
+    parser.add_argument(
+        "--baseline", help="The twoway-sql program of another release, to time too."
+    )
     parser.add_argument("--part", choices=["panel", "iteration"], help=argparse.SUPPRESS)
     options = parser.parse_args()
     workers = 20_000 if options.quick else options.workers
@@ -31,20 +36,23 @@ def main() -> None:
         command = [sys.executable, os.path.abspath(__file__), "--part", name, "--workers", size]
         return json.loads(measure(command).output)
 
-    lines = []
-    for size in (workers // 4, workers // 2, workers):
-        truth = part("panel", size)
+    lines, truth = [], part("panel", workers)
+    for size in () if options.fits else (workers // 4, workers // 2, workers):
+        if size < workers:
+            part("panel", size)
         spells, ours, theirs, c_step = part("iteration", size)
         lines.append([
             f"{size:,}", f"{spells:,}", f"{ours:.3f} s", f"{1e9 * ours / spells:.0f} ns",
             f"{theirs:.2f} s", f"{theirs / ours:.0f}", f"{c_step:.2f} s",
         ])  # fmt: skip
-    print_table(
-        ["Workers", "Spells", "E and M", "Per spell", "NumPy", "Ratio", "Full C-step"], lines
-    )
+    if lines:
+        titles = ["Workers", "Spells", "E and M", "Per spell", "NumPy", "Ratio", "Full C-step"]
+        print_table(titles, lines)
 
-    def shares(function: str, *flags: object):
-        timing = measure([PROGRAM, function, panel_path(workers), "--db", database(), *flags])
+    def shares(program: object, function: str, *flags: object):
+        # A small fit first, so that no kernel is compiled on the clock.
+        measure([program, function, panel_path(_WARM_UP), *flags])
+        timing = measure([program, function, panel_path(workers), "--db", database(), *flags])
         import duckdb
 
         with duckdb.connect(database(), read_only=True) as con:
@@ -60,11 +68,15 @@ def main() -> None:
             *percents(found),
         ]
 
+    part("panel", _WARM_UP)
+    one_start = ("lpr", "--types", TYPES, "--classes", CLASSES, "--starts", 1)
     lines = [
         ["Truth", "", "", "", *percents(truth)],
-        ["lpr, one start", *shares("lpr", "--types", TYPES, "--classes", CLASSES, "--starts", 1)],
-        ["akm, plug-in", *shares("akm", "--sample", "connected")],
+        ["lpr, one start", *shares(PROGRAM, *one_start)],
+        ["akm, plug-in", *shares(PROGRAM, "akm", "--sample", "connected")],
     ]
+    if options.baseline:
+        lines.insert(2, ["lpr of the baseline", *shares(options.baseline, *one_start)])
     print_table(["Fit", "Time", "Peak memory", "Converged", *COMPONENTS], lines)
 
 

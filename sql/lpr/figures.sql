@@ -18,3 +18,17 @@ FROM {{wage_correlations}} JOIN ({{> lpr/figures.weights}}) USING (cell)
 WHERE correlation IS NOT NULL
 GROUP BY parameter
 ORDER BY mean DESC;
+
+-- name: destinations
+SELECT
+    worker_type, coalesce(rank, 0) AS place,
+    sum(weight * {{value}}) / nullif(sum(weight) FILTER ({{value}} IS NOT NULL), 0)
+FROM {{destinations}} JOIN ({{> lpr/figures.weights}}) USING (cell)
+GROUP BY worker_type, firm_class, rank
+ORDER BY worker_type, place;
+
+-- name: next_job
+{{> lpr/figures.destinations value=next_rank}};
+
+-- name: outlook
+{{> lpr/figures.destinations value=later_employment*later_rank}};

@@ -254,7 +254,7 @@ def test_the_steady_state_resets_tenure_and_holds_age_still():
     rng = np.random.default_rng(0)
     rates = Shape(1, 4, 2, 2, False).model(rng.uniform(0.3, 1, 500)).rates
     observed = np.full((4, 2, 3), 1 / 24)
-    dynamics = Dynamics(reduce(careers, 3), observed, np.array([[0, 0], [0, 1], [1, 0], [1, 1]]))
+    dynamics = Dynamics.of(reduce(careers, 3), observed, np.array([[0, 0], [0, 1], [1, 0], [1, 1]]))
     expected = np.zeros_like(observed)
     for age, kind in np.ndindex(2, 2):
         chain = np.zeros((2, 3, 2, 3))
@@ -264,7 +264,7 @@ def test_the_steady_state_resets_tenure_and_holds_age_still():
         steady = np.linalg.matrix_power(chain.reshape(6, 6), 1000)[0]
         expected[2 * age : 2 * age + 2, kind] = steady.reshape(2, 3) / 4
     # The restarts have a chance of 1e-9.
-    assert dynamics.stationary(rates) == pytest.approx(expected, abs=1e-7)
+    assert dynamics.stationary(rates, observed) == pytest.approx(expected, abs=1e-7)
 
 
 def test_the_two_other_correlations_find_the_true_one():
@@ -279,6 +279,6 @@ def test_the_two_other_correlations_find_the_true_one():
     ]
     matches = Matches(reduce(careers, 300), np.zeros(1))
     # Expected wages are linear in skill and in pay, so theirs is 0.6 too. Its error is about 0.01.
-    assert matches.borovickova_shimer() == pytest.approx(0.6, abs=0.03)
+    assert matches.borovickova_shimer(np.ones(6000)) == pytest.approx(0.6, abs=0.03)
     # Two coworkers have 0.36. The mean of 59 has 0.36 / sqrt(0.36 + 0.64 / 59).
-    assert matches.coworker(skill) == pytest.approx(0.591, abs=0.03)
+    assert matches.coworker(skill, np.ones(6000)) == pytest.approx(0.591, abs=0.03)

@@ -3,6 +3,7 @@
 An *allocation* has shape (cells, types, states) and adds up to 1.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,38 +48,72 @@ class Dynamics:
     The model does not say how cells change. Here they change as often as they do in the data, after
     each kind of event: so a move resets tenure, and time raises experience.
 
+    seen: (events, cells, cells) how often each kind of event leads from one cell to another.
+    first: (cells,) the workers who are first seen in each.
     levels: (cells, variables) the number of each cell's value of each variable.
     """
 
-    def __init__(self, careers: Careers, observed: Floats, levels: Integers) -> None:
-        cells, states = len(observed), observed.shape[2]
+    def __init__(self, seen: Floats, first: Floats, observed: Floats, levels: Integers) -> None:
+        self._seen, self._first, self._observed, self.levels = seen, first, observed, levels
+        self._kinds = np.full((observed.shape[2],) * 2, _MOVE)
+        self._kinds[-1], self._kinds[:, -1] = _HIRE, _LAYOFF
+        links = seen.sum(axis=0) > 0
+        group, self._seen_in_group = _hold_still(seen, levels)
+        self._groups = [np.flatnonzero(group == g) for g in range(group.max() + 1)]
+        entered = (links & (group[:, None] != group)).any(axis=0)
+        first = first * ~np.isin(group, group[entered])
+        # Nobody need be first seen in the earliest cells of a later period.
+        first = first if first.any() else 1.0 * ~np.isin(group, group[entered])
+        first = first if first.any() else np.ones(len(first))
+        new_jobs = seen[[_MOVE, _HIRE]].sum(axis=(0, 1)) > 0
+        first = first * new_jobs if (first * new_jobs).any() else first
+        self._entrants = first / first.sum()
+
+    @classmethod
+    def of(cls, careers: Careers, observed: Floats, levels: Integers) -> "Dynamics":
+        cells = len(observed)
         out, moves, on = careers.firm == careers.firms, careers.moves, careers.continues
         kind = np.select([~moves, out, np.roll(out, -1)], [out, _HIRE, _LAYOFF], _MOVE)
         here = careers.cell.astype(np.int64)
         between = ((kind * cells + here) * cells + np.roll(here, -1))[on]
         within = (out * cells + here) * cells + here
         seen = sums_by(within, careers.periods - 1, 5 * cells**2)
-        self._seen = (seen + np.bincount(between, minlength=len(seen))).reshape(5, cells, cells)
-        self._observed = observed
-        self._kinds = np.full((states, states), _MOVE)
-        self._kinds[-1], self._kinds[:, -1] = _HIRE, _LAYOFF
-        links = self._seen.sum(axis=0) > 0
-        group, self._seen_in_group = _hold_still(self._seen, levels)
-        self._groups = [np.flatnonzero(group == g) for g in range(group.max() + 1)]
-        entered = (links & (group[:, None] != group)).any(axis=0)
-        first = np.bincount(here[careers.first[:-1]], minlength=cells) * ~np.isin(
-            group, group[entered]
+        seen = (seen + np.bincount(between, minlength=len(seen))).reshape(5, cells, cells)
+        return cls(
+            seen,
+            sums_by(here[careers.first[:-1]], np.ones(careers.workers), cells),
+            observed,
+            levels,
         )
-        new_jobs = self._seen[[_MOVE, _HIRE]].sum(axis=(0, 1)) > 0
-        first = first * new_jobs if (first * new_jobs).any() else first
-        self._entrants = first / first.sum()
 
-    def stationary(self, rates: Floats) -> Floats:
-        """Each group of cells keeps its observed weight, and has a steady state of its own."""
-        found, types = np.zeros_like(self._observed), shares(self._observed.sum(axis=(0, 2)))
+    def within(self, cells: Integers, held: Sequence[int]) -> "Dynamics":
+        """The chain of these cells, in which the `held` variables stand still.
+
+        The others change as they do in all the data, whatever the held ones are.
+        """
+        levels = self.levels.copy()
+        levels[:, list(held)] = 0
+        alike = 1.0 * (levels[cells, None] == levels).all(axis=2)
+        observed = self._observed[cells] + 1e-12 * self._observed.sum(axis=0)
+        return Dynamics(alike @ self._seen @ alike.T, alike @ self._first, observed, levels[cells])
+
+    def ahead(self, rates: Floats, periods: int) -> Floats:
+        """(cells, types, states, states) the chances of the later state, within groups of cells."""
+        _, types, states, _ = rates.shape
+        found = np.zeros((len(rates), types, states, states))
         for cells in self._groups:
             change = _chances(self._seen_in_group[:, cells][:, :, cells])
-            observed = self._observed[cells]
+            for kind in range(types):
+                later = np.linalg.matrix_power(self._chain(rates[cells, kind], change), periods)
+                found[cells, kind] = later.reshape(len(cells), states, -1, states).sum(axis=2)
+        return found
+
+    def stationary(self, rates: Floats, present: Floats) -> Floats:
+        """Each group of cells keeps its `present` weight, and has a steady state of its own."""
+        found, types = np.zeros_like(present), shares(present.sum(axis=(0, 2)))
+        for cells in self._groups:
+            change = _chances(self._seen_in_group[:, cells][:, :, cells])
+            observed = present[cells]
             for kind, share in enumerate(types):
                 system = -(1 - _RESTART) * self._chain(rates[cells, kind], change).T
                 system[np.diag_indices_from(system)] += 1
@@ -87,25 +122,34 @@ class Dynamics:
                 found[cells, kind] = steady.reshape(start.shape) * share * observed.sum()
         return found
 
-    def cohort(self, initial: Floats, rates: Floats, stride: int, points: int) -> Floats:
-        """(points, types, states) entrants, every `stride` periods.
+    def cohort(
+        self, initial: Floats, rates: Floats, stride: int, points: int, shocks: Sequence[int] = ()
+    ) -> Floats:
+        """(1 + shocks, points, types, states) entrants, every `stride` periods.
 
-        They start with a new job's cell, among those that no other group leads to.
+        They start with a new job's cell, among those that no other group leads to. Each shock is
+        the point at which a copy of them is put out of work.
         """
         types, change = shares(self._observed.sum(axis=(0, 2))), _chances(self._seen)
-        now, path = self._entrants[:, None, None] * types[:, None] * initial, []
-        moves = np.ascontiguousarray(rates[:, :, :-1, :-2])
+        entrants, path = self._entrants[:, None, None] * types[:, None] * initial, []
+        now = np.repeat(entrants[:, :, None], 1 + len(shocks), axis=2)
+        stay, exits = rates[:, :, None, :, -1], np.ascontiguousarray(rates[:, :, :-1, :-1])
+        flows = np.zeros((5, *now.shape))
         for period in range(stride * (points - 1) + 1):
             if period % stride == 0:
+                for copy in 1 + np.flatnonzero(np.equal(shocks, period // stride)):
+                    now[:, :, copy, -1] += change[_LAYOFF].T @ now[:, :, copy, :-1].sum(axis=-1)
+                    now[:, :, copy, :-1] = 0
                 path.append(now.sum(axis=0))
-            flows, working, idle = np.zeros((5, *now.shape)), now[..., :-1], now[..., -1:]
-            flows[_IN_WORK, ..., :-1] = working * rates[:, :, :-1, -1]
-            flows[_OUT_OF_WORK, ..., -1:] = idle * rates[:, :, -1:, -1]
-            flows[_MOVE, ..., :-1] = (working[:, :, None] @ moves)[:, :, 0]
-            flows[_LAYOFF, ..., -1] = (working * rates[:, :, :-1, -2]).sum(axis=-1)
-            flows[_HIRE, ..., :-1] = idle * rates[:, :, -1, :-2]
+            staying, leaving = now * stay, now[..., :-1] @ exits
+            flows[_IN_WORK, ..., :-1], flows[_OUT_OF_WORK, ..., -1] = (
+                staying[..., :-1],
+                staying[..., -1],
+            )
+            flows[_MOVE, ..., :-1], flows[_LAYOFF, ..., -1] = leaving[..., :-1], leaving[..., -1]
+            flows[_HIRE, ..., :-1] = now[..., -1:] * rates[:, :, None, -1, :-2]
             now = np.tensordot(change, flows, axes=([0, 1], [0, 1]))
-        return np.array(path)
+        return np.array(path).transpose(2, 0, 1, 3)
 
     def _chain(self, rates: Floats, change: Floats) -> Floats:
         """One type's transition matrix over pairs of a cell and a state."""

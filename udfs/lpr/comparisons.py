@@ -8,7 +8,10 @@ from .effects import correlation
 
 
 class Matches:
-    """The pairs of a worker and a firm that have a wage. `cell_effect` is taken out of it."""
+    """The pairs of a worker and a firm that have a wage. `cell_effect` is taken out of it.
+
+    A `weight` is by worker.
+    """
 
     def __init__(self, careers: Careers, cell_effect: Floats) -> None:
         paid = careers.rows > 0
@@ -19,27 +22,27 @@ class Matches:
         net = careers.total - careers.rows * cell_effect[careers.cell]
         self.wage = sums_by(match, net[paid]) / self.rows
 
-    def borovickova_shimer(self) -> float:
+    def borovickova_shimer(self, weight: Floats) -> float:
         """The correlation of a worker's expected wage with the firm's, over matches.
 
         Each is measured on the other matches, so that no moment holds an error twice.
         """
-        ones = np.ones(len(self.wage))
-        worker, firm = (_of_others(unit, self.wage, ones) for unit in (self.worker, self.firm))
+        weight = weight[self.worker]
+        worker, firm = (_of_others(unit, self.wage, weight) for unit in (self.worker, self.firm))
         known = ~np.isnan(worker + firm)
         if known.sum() < 3:
             return np.nan
-        moments = np.cov([self.wage[known], worker[known], firm[known]])
+        moments = np.cov([self.wage[known], worker[known], firm[known]], aweights=weight[known])
         if not min(moments[0, 1], moments[0, 2]) > 1e-12:
             return np.nan
         return float(moments[1, 2] / np.sqrt(moments[0, 1] * moments[0, 2]))
 
-    def coworker(self, worker_effect: Floats) -> float:
+    def coworker(self, worker_effect: Floats, weight: Floats) -> float:
         """The correlation of a worker's effect with the mean of the others at the firm."""
-        own = worker_effect[self.worker]
-        others = _of_others(self.firm, own, self.rows)
+        own, rows = worker_effect[self.worker], self.rows * weight[self.worker]
+        others = _of_others(self.firm, own, rows)
         known = ~np.isnan(others)
-        return correlation(self.rows[known], own[known], others[known])
+        return correlation(rows[known], own[known], others[known])
 
 
 def _of_others(unit: Integers, values: Floats, weight: Floats) -> Floats:

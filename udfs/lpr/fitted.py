@@ -1,15 +1,22 @@
 """A finished run, with labels that rise with pay, and the expected counts behind it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Integers, Threads
+from ..jit import Floats, Integers
 from .careers import Careers
 from .effects import Effects, project_cells, reordered
-from .expectation import Expectation
 from .model import Counts, Model, Shape
-from .search import Run
+from .search import Run, Search
+
+
+class Units(NamedTuple):
+    """The outcome is `centre + scale * wage`, for a standardized wage."""
+
+    centre: float
+    scale: float
 
 
 @dataclass(frozen=True)
@@ -17,6 +24,7 @@ class Fitted:
     """model and counts are of the standardized wages; mean, sd and effects are of the outcome.
 
     posterior: (workers, types). periods: (cells, types, states) the expected time in each.
+    weight: (workers,) what each counts in `counts` and `periods`.
     """
 
     model: Model
@@ -27,35 +35,49 @@ class Fitted:
     mean: Floats
     sd: Floats
     effects: Effects
+    units: Units
+    weight: Floats
 
 
-def finish(
-    careers: Careers, shape: Shape, run: Run, centre: float, scale: float, threads: Threads
-) -> Fitted:
-    expectation = Expectation(careers, shape, threads)
-
-    def expect(model: Model, firm_class: Integers) -> tuple[Counts, Effects]:
-        expectation.classify(firm_class)
-        _, counts = expectation(model)
-        # The moments of the expected counts, and not the parameters, add up to the outcome's.
-        rows, total, squares = counts.wages
-        mean, second = (x / np.maximum(rows, 1e-300) for x in (total, squares))
-        variance = np.maximum(second - mean**2, 0)
-        return counts, project_cells(rows, centre + scale * mean, scale**2 * variance)
-
-    model = shape.model(run.parameters)
-    net = expect(model, run.firm_class)[1].net
+def finish(search: Search, run: Run, units: Units) -> Fitted:
+    model, expectation = search.shape.model(run.parameters), search.expectation
+    expectation.classify(run.firm_class)
+    net = effects_of(expectation(model)[1], units).net
     types, classes = (np.argsort(effect, kind="stable") for effect in (net.worker, net.firm))
     model, firm_class = reordered(model, types, classes), np.argsort(classes)[run.firm_class]
-    counts, effects = expect(model, firm_class)
+    expectation.classify(firm_class)
+    return described(search, model, firm_class, units, np.ones(search.careers.workers))
+
+
+def described(
+    search: Search, model: Model, firm_class: Integers, units: Units, weight: Floats
+) -> Fitted:
+    """With the labels as they are. The search's expectation must have these classes."""
+    careers, expectation, (_, cells, _, classes, _) = (
+        search.careers,
+        search.expectation,
+        search.shape,
+    )
+    _, counts = expectation(model, weight[expectation.order])
     expectation.keep(model)
     posterior = expectation.posterior()
-    place = careers.cell * (shape.classes + 1) + careers.states(firm_class, shape.classes)
-    periods = by_type(
-        place, careers.worker, careers.periods, posterior, shape.cells, shape.classes + 1
+    place = careers.cell * (classes + 1) + careers.states(firm_class, classes)
+    time = careers.periods * weight[careers.worker]
+    periods = by_type(place, careers.worker, time, posterior, cells, classes + 1)
+    wages = (
+        units.centre + units.scale * model.mean,
+        units.scale * model.sd,
+        effects_of(counts, units),
     )
-    mean, sd = centre + scale * model.mean, scale * model.sd
-    return Fitted(model, firm_class, counts, posterior, periods, mean, sd, effects)
+    return Fitted(model, firm_class, counts, posterior, periods, *wages, units, weight)
+
+
+def effects_of(counts: Counts, units: Units) -> Effects:
+    """The moments of the expected counts, and not the parameters, add up to the outcome's."""
+    rows, total, squares = counts.wages
+    mean, second = (x / np.maximum(rows, 1e-300) for x in (total, squares))
+    variance = np.maximum(second - mean**2, 0)
+    return project_cells(rows, units.centre + units.scale * mean, units.scale**2 * variance)
 
 
 def by_type(

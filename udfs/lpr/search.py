@@ -12,7 +12,7 @@ from ..mixture.em import climb
 from .careers import Careers
 from .classification import Classification, Heat, Standing
 from .expectation import Expectation
-from .model import Shape
+from .model import Model, Shape
 from .regrouping import regrouped
 from .starting import clustered_classes, first_model, ranked_classes
 
@@ -49,6 +49,10 @@ class Run(NamedTuple):
     @classmethod
     def at(cls, parameters: Floats, standing: Standing) -> "Run":
         return cls(parameters, *standing, np.empty((0, 3)), parameters)
+
+    @classmethod
+    def of(cls, model: Model, firm_class: Integers) -> "Run":
+        return cls.at(model.vector(), Standing.unscored(firm_class))
 
     @property
     def standing(self) -> Standing:
@@ -95,8 +99,7 @@ class Search:
             firm_class = clustered_classes(careers, classes, rng, self.threads)
         else:
             firm_class = ranked_classes(careers, classes)
-        model = first_model(careers, self.shape, firm_class, rng)
-        run = Run.at(model.vector(), Standing.unscored(firm_class))
+        run = Run.of(first_model(careers, self.shape, firm_class, rng), firm_class)
         if classes == 1 or (given is not None and not start):
             return run
         # A user who waits for several starts on large data gets some annealing in the later ones.
@@ -123,9 +126,14 @@ class Search:
         for number, temperature in enumerate(np.geomspace(_HOTTEST, _COOLEST, sweeps)):
             heat = Heat(float(temperature), 0.0, stream_key(seed, start, number))
             run = self.redraw(self.settle(run), heat, number)
-            if not (run.lead < _CERTAIN * temperature).any():
+            if not self.is_open(run, temperature):
                 break
         return run
+
+    def is_open(self, run: Run, temperature: float = 1.0) -> bool:
+        """Whether a sweep might move any firm. The only firm of a class cannot leave it."""
+        shared = np.bincount(run.firm_class)[run.firm_class] > 1
+        return self.shape.classes > 1 and bool((run.lead[shared] < _CERTAIN * temperature).any())
 
     def step(self, parameters: Floats, *weight: Floats, soft: bool = False) -> tuple[float, Floats]:
         """One E-step and one M-step."""

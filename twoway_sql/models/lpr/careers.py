@@ -11,6 +11,7 @@ from ...jobs.job import Job
 from ...sql import Sql, following, identifier, joined, render
 from ...udfs.jit import Integers
 from ...udfs.lpr.careers import Careers
+from ...udfs.lpr.fitted import Units
 from ...udfs.lpr.starting import completed_classes
 from ..classes.assignment import stored_classes
 from .records import Stints
@@ -36,6 +37,10 @@ class Sample:
     pieces: Sql
     workers: Sql
     firms: Sql
+
+    @property
+    def units(self) -> Units:
+        return Units(self.centre, self.scale)
 
     @property
     def cell_labels(self) -> list[str]:

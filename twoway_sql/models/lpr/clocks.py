@@ -1,6 +1,6 @@
 """Entries of `cells` that are derived from the careers, and change within a spell."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...errors import TwowayError
@@ -40,6 +40,14 @@ def columns_read(source: Source, text: str) -> set[str]:
         return {name.lower() for name in parse_expression(text)[1]}
     except ValueError:
         return set()
+
+
+def calendar_cells(source: Source, cells: Sequence[str], period: str | None) -> list[int]:
+    """The places of the entries that read nothing but the period, or the derived year."""
+    calendar = columns_read(source, period) if period else set()
+    calendar |= {"calendar_year"}
+    reads = [columns_read(source, text) for text in cells]
+    return [i for i, names in enumerate(reads) if names and names <= calendar]
 
 
 def read_clock(source: Source, text: str) -> Clock | None:

@@ -9,15 +9,14 @@ from ...sql import Sql, render
 from ...udfs.jit import Floats, Integers
 from ...udfs.lpr.effects import correlation
 from ...udfs.lpr.fitted import Fitted, by_type
+from ...udfs.lpr.measures import known, mobility_parameters, wage_parameters
 from ...udfs.lpr.model import shares
 from ..classes.assignment import Classes
 from . import tables
 from .careers import Sample
 from .grids import Grids, down
 from .search import Candidate
-
-# A parameter with a smaller expected count behind it is NULL.
-_LEAST_COUNT = 1e-3
+from .uncertainty import Uncertainty
 
 
 def estimate_tables(job: Job, sample: Sample, fit: Fitted) -> dict[str, Sql]:
@@ -30,15 +29,15 @@ def estimate_tables(job: Job, sample: Sample, fit: Fitted) -> dict[str, Sql]:
         np.arange(classes) + 1,
     )
     keys = (kind[:, None], place, (labels, cell))
-    mean, sd = (_known(values, fit.counts.wages[0]) for values in (fit.mean, fit.sd))
+    mean, sd = wage_parameters(fit).values()
     grids.add(tables.WAGES, *keys, mean, sd, *_heads(sample, fit))
-    mobility = _mobility(fit)
+    mobility = mobility_parameters(fit)
     grids.add(tables.MOBILITY, *keys, *mobility.values())
     at_risk = fit.counts.events[:, :, :-1].sum(axis=-1, keepdims=True)
-    moves = _known(fit.model.rates[:, :, :-1, :-2], at_risk)
+    moves = known(fit.model.rates[:, :, :-1, :-2], at_risk)
     pairs = (kind[:, None, None], place[:, None], place, (labels, cell[..., None]))
     grids.add(tables.TRANSITIONS, *pairs, moves)
-    initial = _known(fit.model.initial, fit.counts.initial.sum(axis=-1, keepdims=True))
+    initial = known(fit.model.initial, fit.counts.initial.sum(axis=-1, keepdims=True))
     grids.add(tables.INITIAL_STATES, kind[:, None], np.append(place, np.nan), keys[2], initial)
 
     employed = fit.periods[..., :-1]
@@ -51,6 +50,14 @@ def estimate_tables(job: Job, sample: Sample, fit: Fitted) -> dict[str, Sql]:
         kind,
         fit.model.type_shares,
     )
+    if traits := sample.worker_traits:
+        trait = careers.worker_trait[careers.worker]
+        rows, total = (
+            by_type(trait, careers.worker, values, fit.posterior, len(traits), 1)[..., 0]
+            for values in (careers.rows, careers.total)
+        )
+        mean = sample.centre + sample.scale * total / np.maximum(rows, 1e-300)
+        grids.add(tables.TRAIT_WAGES, down(traits), kind, known(mean, rows))
     if sample.firm_traits:
         firms = np.zeros((len(sample.firm_traits), classes))
         np.add.at(firms, (careers.firm_trait, fit.firm_class), 1)
@@ -66,14 +73,18 @@ def estimate_tables(job: Job, sample: Sample, fit: Fitted) -> dict[str, Sql]:
     }
 
 
-def search_tables(job: Job, candidates: Sequence[Candidate], chosen: Candidate) -> dict[str, Sql]:
+def search_tables(
+    job: Job, candidates: Sequence[Candidate], chosen: Candidate, found: Uncertainty
+) -> dict[str, Sql]:
     _, level, moved = chosen.run.history.T
     steps = (["em", "classification"], ~np.isnan(moved))
-    best = chosen.starts[:, 0].argmax()
-    starts = [
-        (i + 1, end + chosen.offset, int(iterations), bool(converged), bool(i == best))
-        for i, (end, iterations, converged) in enumerate(chosen.starts)
-    ]
+    ends, iterations, converged = chosen.starts.T
+    # var_firm is the third component, and the correlation the last.
+    headline = np.full((2, len(ends)), np.nan)
+    for number, values in found.starts.items():
+        headline[:, number] = values["estimate"][[2, -1]]
+    numbers = np.arange(len(ends))
+    starts = numbers + 1, ends + chosen.offset, iterations, converged, numbers == ends.argmax()
     models = [
         (
             c.shape.types,
@@ -88,37 +99,14 @@ def search_tables(job: Job, candidates: Sequence[Candidate], chosen: Candidate) 
     ]
     grids = Grids(job.gateway)
     grids.add(tables.LIKELIHOOD, np.arange(len(level)) + 1, steps, level + chosen.offset, moved)
-    return grids.queries | {
-        "starts": tables.STARTS.of_rows(starts),
-        "models": tables.MODELS.of_rows(models),
-    }
-
-
-def _known(values: Floats, count: Floats) -> Floats:
-    return np.where(count >= _LEAST_COUNT, values, np.nan)
-
-
-def _mobility(fit: Fitted) -> dict[str, Floats]:
-    """The columns of `mobility`, each of shape (cells, types, classes)."""
-    events, rates, ladder = fit.counts.events, fit.model.rates, fit.model.ladder
-    at_risk, missing = events.sum(axis=-1), np.full(fit.mean.shape, np.nan)
-    columns = dict.fromkeys(["job_value", "offer_rate", "offer_share"], missing)
-    if ladder:
-        moves = events[:, :, :-1, :-2].sum(axis=(2, 3))[..., None]
-        columns = {
-            "job_value": _known(ladder.job_value, moves),
-            "offer_rate": _known(ladder.offer_rate, at_risk[..., :-1].sum(axis=2))[..., None],
-            "offer_share": _known(ladder.offer_share[:, None], moves.sum(axis=1, keepdims=True)),
-        }
-    columns["layoff_rate"] = _known(rates[:, :, :-1, -2], at_risk[..., :-1])
-    columns["job_finding_rate"] = _known(rates[:, :, -1, :-2], at_risk[..., -1:])
-    return {name: np.broadcast_to(values, missing.shape) for name, values in columns.items()}
+    grids.add(tables.STARTS, *starts, *headline)
+    return grids.queries | {"models": tables.MODELS.of_rows(models)}
 
 
 def _lined_up(weight: Floats, mean: Floats, values: Floats) -> list[float]:
     """By cell, the correlation of a parameter with mean wages where both are known."""
-    known = ~np.isnan(mean + values)
-    return [correlation(weight[x][k], mean[x][k], values[x][k]) for x, k in enumerate(known)]
+    both = ~np.isnan(mean + values)
+    return [correlation(weight[x][k], mean[x][k], values[x][k]) for x, k in enumerate(both)]
 
 
 def _heads(sample: Sample, fit: Fitted) -> tuple[Floats, Integers]:

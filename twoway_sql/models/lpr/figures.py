@@ -14,23 +14,27 @@ if TYPE_CHECKING:
 FIGURES = Figures()
 
 
-def _known(value: float | None) -> float:
+def known(value: float | None) -> float:
     return float("nan") if value is None else value
 
 
-def _by_type(axes: "Axes", panel: Panel, table: str, column: str, axis: str) -> None:
-    """A line over the classes for each type. Of many types, the legend names only some."""
+def type_style(kind: int, types: int) -> dict[str, Any]:
+    """Of many types, the legend names only some."""
     from matplotlib import colormaps
 
+    label = None if (types - kind) % -(-types // 8) else f"Type {kind}"
+    return {"color": colormaps["viridis"](0.85 * (kind - 1) / max(types - 1, 1)), "label": label}
+
+
+def _by_type(axes: "Axes", panel: Panel, table: str, column: str, axis: str) -> None:
+    """A line over the classes for each type."""
     rows = panel.query(
         "lpr/figures.over_cells", table=panel.tables[table], column=identifier(column)
     )
     types = max(row[0] for row in rows)
     for kind in range(1, types + 1):
-        line = [(place, _known(value)) for own, place, value in rows if own == kind]
-        colour = colormaps["viridis"](0.85 * (kind - 1) / max(types - 1, 1))
-        label = None if (types - kind) % -(-types // 8) else f"Type {kind}"
-        axes.plot(*zip(*line, strict=True), "o-", markersize=2.5, color=colour, label=label)
+        line = [(place, known(value)) for own, place, value in rows if own == kind]
+        axes.plot(*zip(*line, strict=True), "o-", markersize=2.5, **type_style(kind, types))
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.grid(axis="y")
     axes.set(xlabel="Firm class", ylabel=axis)
@@ -87,7 +91,7 @@ def _dependence(axes: "Axes", panel: Panel) -> None:
     types, classes = (max(row[key] for row in rows) for key in ("worker_type", "firm_class"))
     grid = [[0.0] * classes for _ in range(types)]
     for row in rows:
-        grid[row["worker_type"] - 1][row["firm_class"] - 1] = _known(row["dependence"])
+        grid[row["worker_type"] - 1][row["firm_class"] - 1] = known(row["dependence"])
     edges = ([i + 0.5 for i in range(count + 1)] for count in (classes, types))
     # White is no sorting.
     colours: Any = {
@@ -105,7 +109,7 @@ def _dependence(axes: "Axes", panel: Panel) -> None:
     tables=["cohort", "sorting"],
 )
 def _sorting(axes: "Axes", panel: Panel) -> None:
-    path = sorted((row["elapsed"], _known(row["correlation"])) for row in panel.rows("cohort"))
+    path = sorted((row["elapsed"], known(row["correlation"])) for row in panel.rows("cohort"))
     axes.plot(*zip(*path, strict=True), color=COLOURS[0], label="Cohort")
     pooled = [row for row in panel.rows("sorting") if row["cell"] is None]
     for row, colour, dashes in zip(pooled, COLOURS[1:], ("--", ":", "-."), strict=False):

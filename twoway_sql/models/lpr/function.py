@@ -11,6 +11,7 @@ from ...jobs.job import Job
 from ...panel.panel import sample_table
 from ...results.tables import DECOMPOSITION, FIRM_CLASSES, PARAMETERS, SAMPLE, WORKER_TYPES, Result
 from . import tables as own
+from .clocks import calendar_cells
 from .records import Stints
 from .summary import DISPLAY
 
@@ -19,7 +20,9 @@ from .summary import DISPLAY
     DECOMPOSITION, own.WAGES, own.MOBILITY, own.TRANSITIONS, own.INITIAL_STATES, FIRM_CLASSES,
     WORKER_TYPES, own.TYPE_SHARES, own.WORKER_TRAIT_SHARES, own.FIRM_TRAIT_SHARES, own.ALLOCATIONS,
     own.SORTING, own.COHORT, own.COUNTERFACTUALS, own.WAGE_CORRELATIONS, own.LIKELIHOOD, own.STARTS,
-    own.MODELS, PARAMETERS, SAMPLE, display=DISPLAY,
+    own.MODELS, own.OVERFITTING, own.INTERVALS, own.PARAMETER_INTERVALS, own.EFFECTS,
+    own.CELL_DECOMPOSITION, own.PERIOD_DECOMPOSITION, own.PERIOD_COHORTS, own.TRAIT_WAGES,
+    own.DESTINATIONS, own.LIFE_CYCLES, PARAMETERS, SAMPLE, display=DISPLAY,
 )  # fmt: skip
 def lpr(
     job: Job,
@@ -112,6 +115,17 @@ def lpr(
     max_iterations: Annotated[
         int, Help("The EM steps after which a start is given up.", minimum=1)
     ] = 10_000,
+    std_errors: Annotated[
+        bool,
+        Help(
+            "Whether to find standard errors, intervals and corrected values of the parameters, "
+            "the decomposition and sorting. They allow for error in the firms' classes."
+        ),
+    ] = False,
+    draws: Annotated[
+        int,
+        Help("With std_errors: the draws of classes and parameters.", minimum=16, maximum=100_000),
+    ] = 200,
     seed: options.Seed = 0,
     name: options.Name = "lpr",
     con: options.Connection = None,
@@ -134,18 +148,13 @@ def lpr(
             "classes cannot be told apart. Check the worker and firm options, or add periods."
         )
 
-    from ...udfs.lpr.fitted import finish
     from .careers import reduce_to_careers
-    from .cautions import warn_about
-    from .estimates import estimate_tables, search_tables
+    from .results import result_tables
     from .search import fit_models
-    from .sorting import other_correlations, sorting_tables
 
     sample = reduce_to_careers(job, stints)
-    parametric = transitions == "parametric"
-    candidates = fit_models(
-        job, sample, types, classes, parametric, starts, tolerance, max_iterations, seed
-    )
+    searched = fit_models(job, sample, types, classes)
+    candidates = searched.candidates
     chosen = min(candidates[: len(types)], key=lambda candidate: candidate.bic)
     if unfinished := sum(not candidate.run.converged for candidate in candidates):
         which = f" for {unfinished} of the {len(candidates)} models" * (len(candidates) > 1)
@@ -158,24 +167,7 @@ def lpr(
             "BIC can choose types, but not classes: each firm's class is a parameter that it does "
             f"not count. The tables are of the first entry of classes, {classes[0]!r}."
         )
-    job.progress.show("summing up the fit")
-    fit = finish(sample.careers, chosen.shape, chosen.run, sample.centre, sample.scale, job.threads)
-    warn_about(job, sample, fit)
-    parameters = {
-        "types": chosen.shape.types,
-        "classes": chosen.shape.classes,
-        "log_likelihood": chosen.log_likelihood,
-        "bic": chosen.bic,
-        "iterations": chosen.run.iterations,
-        **other_correlations(sample, fit),
-    }
-    tables = {
-        "decomposition": DECOMPOSITION.of_rows(fit.effects.rows("lpr")),
-        **estimate_tables(job, sample, fit),
-        **sorting_tables(job, sample, fit, cells, stints.per_year),
-        **search_tables(job, candidates, chosen),
-        "parameters": PARAMETERS.of_rows([(*item, None) for item in parameters.items()]),
-        **stints.tables,
-        "sample": sample_table(stints.steps),
-    }
+    calendar = calendar_cells(source, cells, period)
+    tables = result_tables(job, sample, searched, chosen, calendar, stints.per_year or 1)
+    tables |= {**stints.tables, "sample": sample_table(stints.steps)}
     return Result(tables, stints.counts, chosen.run.converged)

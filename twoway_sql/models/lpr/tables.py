@@ -4,7 +4,15 @@ Those by class or cell declare no `cells` unless they count workers and firms: a
 firm, and a cell one worker.
 """
 
-from ...results.tables import FIRM_CLASS, WHOLE_SAMPLE, WORKER_TYPE, Cells, Column, Table
+from ...results.tables import (
+    DECOMPOSITION,
+    FIRM_CLASS,
+    WHOLE_SAMPLE,
+    WORKER_TYPE,
+    Cells,
+    Column,
+    Table,
+)
 
 
 def _number(name: str, comment: str) -> Column:
@@ -23,6 +31,20 @@ _SORTING = [
     _number("correlation", "The correlation of type effects and class effects over jobs."),
     _number("mutual_information", "The mean over jobs of the natural log of dependence."),
 ]
+_PERIOD = Column("period", "VARCHAR", "The values of the cells that tell periods apart, or all.")
+_ELAPSED = Column("elapsed", "INTEGER", "The periods, weeks or months since it started.")
+_STATE = Column("firm_class", "INTEGER", "The class, or NULL for non-employment.")
+_COMPONENTS = DECOMPOSITION.columns[1:4]
+
+
+def _interval(name: str, prefix: str = "") -> list[Column]:
+    return [
+        _number(f"{prefix}std_error", f"With std_errors: the standard error of {name}."),
+        _number(f"{prefix}lower", f"The lower end of the 95% interval for {name}."),
+        _number(f"{prefix}upper", f"The upper end of the 95% interval for {name}."),
+        _number(f"{prefix}corrected", f"{name} without what the classes overfit."),
+    ]
+
 
 WAGES = Table(
     "wages",
@@ -71,7 +93,7 @@ INITIAL_STATES = Table(
     "Where each type is when first seen, given the cell at that time.",
     [
         WORKER_TYPE,
-        Column("firm_class", "INTEGER", "The class, or NULL for non-employment."),
+        _STATE,
         _CELL,
         _number("probability", "The chance; NULL if nobody of the type starts in the cell."),
     ],
@@ -96,12 +118,23 @@ ALLOCATIONS = Table(
     level="aggregate",
 )
 SORTING = Table(
-    "sorting", "Sorting in each allocation.", [_ALLOCATION, _ANY_CELL, *_SORTING], level="aggregate"
+    "sorting",
+    "Sorting in each allocation.",
+    [
+        _ALLOCATION,
+        _ANY_CELL,
+        *_SORTING,
+        *_interval("correlation"),
+        _number("mc_error", "How much correlation varies with the seed; NULL with one start."),
+        _number("employment_std_error", "The standard error of employment."),
+        _number("mutual_information_std_error", "The standard error of mutual_information."),
+    ],
+    level="aggregate",
 )
 COHORT = Table(
     "cohort",
     "Sorting along the career of a cohort that starts from the initial allocation.",
-    [Column("elapsed", "INTEGER", "The periods, weeks or months since it started."), *_SORTING],
+    [_ELAPSED, *_SORTING],
     level="aggregate",
     cells=WHOLE_SAMPLE,
 )
@@ -155,9 +188,11 @@ STARTS = Table(
     [
         Column("start", "INTEGER", "The start, from 1."),
         _LOG_LIKELIHOOD,
-        Column("iterations", "INTEGER", "Its EM steps."),
+        Column("iterations", "INTEGER", "The EM steps of its climb."),
         _CONVERGED,
         _CHOSEN,
+        _number("var_firm", "Its var_firm; NULL unless it is among the best six."),
+        _number("corr_worker_firm", "Likewise its correlation of type and class effects."),
     ],
     level="aggregate",
     cells=WHOLE_SAMPLE,
@@ -176,4 +211,107 @@ MODELS = Table(
     ],
     level="aggregate",
     cells=WHOLE_SAMPLE,
+)
+OVERFITTING = Table(
+    "overfitting",
+    "What changes when firms' classes are drawn by their chances, and not chosen.",
+    [
+        Column("component", "VARCHAR", "A component, or a variance of rates among classes."),
+        _number("estimate", "With each firm in its most likely class."),
+        _number("redrawn", "With classes drawn: the mean over the later half of the sweeps."),
+        Column("sweeps", "INTEGER", "The sweeps over the firms; 0 if no class is in doubt."),
+    ],
+    level="aggregate",
+    cells=WHOLE_SAMPLE,
+)
+INTERVALS = Table(
+    "intervals",
+    "With std_errors: the decomposition with its 95% intervals.",
+    [
+        *DECOMPOSITION.columns[:3],
+        *_interval("estimate"),
+        DECOMPOSITION.columns[3],
+        *_interval("share", "share_"),
+        _number("effective_draws", "The independent draws that those of the chain are worth."),
+    ],
+    level="aggregate",
+    cells=WHOLE_SAMPLE,
+)
+PARAMETER_INTERVALS = Table(
+    "parameter_intervals",
+    "With std_errors: the parameters of wages and mobility with their 95% intervals.",
+    [
+        Column("parameter", "VARCHAR", "mean, sd, or a column of the table mobility."),
+        WORKER_TYPE,
+        FIRM_CLASS,
+        _CELL,
+        _number("estimate", "Its value in the table wages or mobility."),
+        *_interval("estimate"),
+    ],
+    level="aggregate",
+)
+EFFECTS = Table(
+    "effects",
+    "The effect of each type and class: for all cells together, and fitted within each cell.",
+    [
+        _ANY_CELL,
+        Column("worker_type", "INTEGER", "The type, or NULL in a row of a class."),
+        Column("firm_class", "INTEGER", "The class, or NULL in a row of a type."),
+        _number("effect", "The effect. Those of types include the constant."),
+    ],
+    level="aggregate",
+)
+CELL_DECOMPOSITION = Table(
+    "cell_decomposition",
+    "With cells: the decomposition within each cell, by its own effects.",
+    [_CELL, *_COMPONENTS],
+    level="aggregate",
+)
+PERIOD_DECOMPOSITION = Table(
+    "period_decomposition",
+    "With cells that tell periods apart: the decomposition within each period.",
+    [_PERIOD, *_COMPONENTS],
+    level="aggregate",
+)
+PERIOD_COHORTS = Table(
+    "period_cohorts",
+    "With cells that tell periods apart: sorting in a cohort that lives in one period for good.",
+    [_PERIOD, _ELAPSED, *_SORTING],
+    level="aggregate",
+)
+TRAIT_WAGES = Table(
+    "trait_wages",
+    "With worker_traits: the mean outcome of each type among workers with the same traits.",
+    [_TRAITS, WORKER_TYPE, _number("mean", "The mean; NULL if they have no wage.")],
+    level="aggregate",
+)
+DESTINATIONS = Table(
+    "destinations",
+    "Where each type goes from each state: at its next job, and in five years or panel periods.",
+    [
+        WORKER_TYPE,
+        _STATE,
+        _CELL,
+        _number(
+            "rank", "The share of all time in work that is in lower classes, plus half its own."
+        ),
+        _number("next_rank", "The expected rank after a direct move, or after finding a job."),
+        _number("later_employment", "The chance of having a job after that time."),
+        _number("later_rank", "The expected rank of that job."),
+    ],
+    level="aggregate",
+)
+LIFE_CYCLES = Table(
+    "life_cycles",
+    "Each type of a cohort along its career, left alone or put out of work at some time.",
+    [
+        _PERIOD,
+        Column("out_of_work_at", "INTEGER", "When all are put out of work; NULL for never."),
+        WORKER_TYPE,
+        _ELAPSED,
+        _SORTING[0],
+        _number("rank", "The mean rank of their jobs, as in the table destinations."),
+        _number("rank_variance", "Its variance."),
+    ],
+    level="aggregate",
 )
