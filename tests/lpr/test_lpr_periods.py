@@ -100,7 +100,14 @@ def test_periods_with_no_wages_or_no_entrants_are_no_error(frame):
     rows = rows.assign(outcome=rows.outcome.mask(rows.period == 5))
     fit = tw.lpr(rows, types=2, classes=2, starts=1, cells="period", max_iterations=10)
     assert set(fit["period_decomposition"].df().period) == set("01234")
-    assert pd.notna(fit["period_cohorts"].df().employment).all()
+    # Nothing shows where workers go from the last period.
+    cohorts = fit["period_cohorts"].df()
+    assert list(pd.isna(cohorts.employment)) == list(
+        (cohorts.period == "5") & (cohorts.elapsed > 0)
+    )
+    assert fit["cohort"].aggregate("count(employment)").fetchall() == [(6,)]
+    steady = fit["sorting"].filter("allocation = 'stationary' AND employment IS NULL")
+    assert steady.select("cell").fetchall() == [("5",)]
     assert "nobody is first seen in the periods '1'" in " ".join(fit.warnings)
 
 

@@ -16,6 +16,8 @@ from .model import shares
 # The chance each period of starting again from the observed allocation. It changes nothing where
 # the steady state is unique, and picks the one that the data lead to where it is not.
 _RESTART = 1e-9
+# A cohort is not followed once more than this share has gone on from cells with unknown rates.
+_MOST_LOST = 0.01
 _IN_WORK, _OUT_OF_WORK, _MOVE, _LAYOFF, _HIRE = range(5)
 
 
@@ -55,6 +57,8 @@ class Dynamics:
 
     def __init__(self, seen: Floats, first: Floats, observed: Floats, levels: Integers) -> None:
         self._seen, self._first, self._observed, self.levels = seen, first, observed, levels
+        # Nobody goes on from some cells, such as a panel's last period, so their rates are unknown.
+        self._known = seen.sum(axis=(0, 2)) > 0
         self._kinds = np.full((observed.shape[2],) * 2, _MOVE)
         self._kinds[-1], self._kinds[:, -1] = _HIRE, _LAYOFF
         links = seen.sum(axis=0) > 0
@@ -63,7 +67,7 @@ class Dynamics:
         entered = (links & (group[:, None] != group)).any(axis=0)
         first = first * ~np.isin(group, group[entered])
         # Nobody need be first seen in the earliest cells of a later period.
-        first = first if first.any() else 1.0 * ~np.isin(group, group[entered])
+        first = first if first.any() else np.where(np.isin(group, group[entered]), 0.0, 1.0)
         first = first if first.any() else np.ones(len(first))
         new_jobs = seen[[_MOVE, _HIRE]].sum(axis=(0, 1)) > 0
         first = first * new_jobs if (first * new_jobs).any() else first
@@ -95,7 +99,9 @@ class Dynamics:
         levels[:, list(held)] = 0
         alike = 1.0 * (levels[cells, None] == levels).all(axis=2)
         observed = self._observed[cells] + 1e-12 * self._observed.sum(axis=0)
-        return Dynamics(alike @ self._seen @ alike.T, alike @ self._first, observed, levels[cells])
+        own = Dynamics(alike @ self._seen @ alike.T, alike @ self._first, observed, levels[cells])
+        own._known = self._known[cells]
+        return own
 
     def ahead(self, rates: Floats, periods: int) -> Floats:
         """(cells, types, states, states) the chances of the later state, within groups of cells."""
@@ -111,7 +117,7 @@ class Dynamics:
     def stationary(self, rates: Floats, present: Floats) -> Floats:
         """Each group of cells keeps its `present` weight, and has a steady state of its own."""
         found, types = np.zeros_like(present), shares(present.sum(axis=(0, 2)))
-        for cells in self._groups:
+        for cells in (cells for cells in self._groups if self._known[cells].any()):
             change = _chances(self._seen_in_group[:, cells][:, :, cells])
             observed = present[cells]
             for kind, share in enumerate(types):
@@ -134,13 +140,15 @@ class Dynamics:
         entrants, path = self._entrants[:, None, None] * types[:, None] * initial, []
         now = np.repeat(entrants[:, :, None], 1 + len(shocks), axis=2)
         stay, exits = rates[:, :, None, :, -1], np.ascontiguousarray(rates[:, :, :-1, :-1])
-        flows = np.zeros((5, *now.shape))
+        flows, lost = np.zeros((5, *now.shape)), np.zeros((now.shape[2], 1))
         for period in range(stride * (points - 1) + 1):
             if period % stride == 0:
                 for copy in 1 + np.flatnonzero(np.equal(shocks, period // stride)):
                     now[:, :, copy, -1] += change[_LAYOFF].T @ now[:, :, copy, :-1].sum(axis=-1)
                     now[:, :, copy, :-1] = 0
-                path.append(now.sum(axis=0))
+                path.append(np.where(lost > _MOST_LOST, np.nan, now.sum(axis=0)))
+            if not self._known.all():
+                lost[:, 0] += now[~self._known].sum(axis=(0, 1, 3))
             staying, leaving = now * stay, now[..., :-1] @ exits
             flows[_IN_WORK, ..., :-1], flows[_OUT_OF_WORK, ..., -1] = (
                 staying[..., :-1],

@@ -63,7 +63,7 @@ def _split_and_merged(sums: Floats, firm_class: Integers, threads: Threads) -> I
     for _ in range(classes // 3):
         cut = int(gain.argmax())
         loss[cut], loss[:, cut] = np.inf, np.inf
-        pair = list(np.unravel_index(loss.argmin(), loss.shape))
+        pair = list(divmod(int(loss.argmin()), classes))
         if not gain[cut] > loss.min():
             break
         found[members[pair[1]]] = pair[0]

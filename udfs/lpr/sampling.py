@@ -100,4 +100,4 @@ def among_starts(values: Floats, starts: int) -> Floats:
     gaps = values - np.tensordot(chance, values, 1)
     spread = np.sqrt(np.tensordot(chance, gaps**2, 1) / (1 - chance @ chance))
     # Starts that end at one maximum differ by rounding.
-    return spread * (spread > 1e-12 * np.abs(values[0]))
+    return spread * (spread > 1e-8 * np.abs(values[0]))

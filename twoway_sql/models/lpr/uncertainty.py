@@ -55,7 +55,7 @@ def assess(
     """What every fit gets: the spread of its starts, and what drawn classes change."""
     values = headline(fit, dynamics)
     best, *others = chosen.best_starts
-    starts = {best: values}
+    starts: dict[int, Quantities] = {best: values}
     for number in others:
         job.progress.show("comparing the starts")
         starts[number] = headline(finish(search, chosen.best_starts[number], fit.units), dynamics)
