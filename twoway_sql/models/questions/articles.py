@@ -48,10 +48,9 @@ def between(tables: Tables, methods: Sequence[str], digits: int) -> Grid:
                 continue
             times = 2 if component.startswith("cov_") else 1
             line = [first, "2 " * (times - 1) + COMPONENTS.get(component, component)]
-            for row in map(cells.get, columns):
-                known = row and row["estimate"] is not None
-                line += [decimals(times * row["estimate"], digits) if row and known else ""]
-                line += [percent(row["share"]) if row else ""]
+            for column in columns:
+                value, share = map(cells.get(column, {}).get, ("estimate", "share"))
+                line += [decimals(value and times * value, digits), percent(share)]
             lines.append(line)
             first = ""
     header = ["", ""]

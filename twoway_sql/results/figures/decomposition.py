@@ -51,7 +51,7 @@ def share_bars(axes: "Axes", panel: Panel, is_shown: Callable[[str], bool]) -> N
     methods = list(dict.fromkeys(method for method, _ in shares))
     parts = list(dict.fromkeys(part for _, part in shares))
     # A method that lacks a part leaves no gap among the bars of that part.
-    places, middles, start = {}, [], 0.0
+    places, middles, start = dict[tuple[str, str], float](), [], 0.0
     for part in parts:
         own = [method for method in methods if (method, part) in shares]
         room = max(len(own), len(methods) / 2) + max(1, len(methods) / 4)
