@@ -50,9 +50,11 @@ def _by_class(axes: "Axes") -> None:
 def _wages(axes: "Axes", panel: Panel) -> None:
     table = panel.rows("wages")
     base = max(_column(table, "period")) // 2
-    before = (row for row in table if row["period"] == base)
-    for rows, colour, label in _ordered(before, "worker_type", "Type"):
-        classes = _column(rows, "firm_class")
+    types = _ordered((row for row in table if row["period"] == base), "worker_type", "Type")
+    for i, (rows, colour, label) in enumerate(types):
+        # Side by side, so that intervals which overlap can be told apart.
+        shift = 0.3 * (i - (len(types) - 1) / 2) / len(types) * (rows[0]["lower"] is not None)
+        classes = [place + shift for place in _column(rows, "firm_class")]
         axes.plot(classes, _column(rows, "mean"), "o-", color=colour, markersize=4, label=label)
         if rows[0]["lower"] is not None:
             ends = _column(rows, "lower"), _column(rows, "upper")
