@@ -43,33 +43,32 @@ HAVING count(*) > 1
 ORDER BY 1 ASC
 LIMIT 1;
 
--- name: surroundings
--- The ids that are not codes: how many, their range, and how far the nearest is from this code.
+-- name: numbers
+(SELECT number FROM (SELECT TRY_CAST(id AS DOUBLE) AS number FROM {{ids}}) WHERE isfinite(number));
+
+-- name: extent
+SELECT count(*), min(number), max(number) FROM {{> panel/suspects.numbers}};
+
+-- name: plain
+-- The count and the range of the ids that are not codes, and how many ids are negative.
 SELECT
     count(*) FILTER (is_plain),
     count(*) FILTER (number < 0),
-    max(number) FILTER (is_plain) - min(number) FILTER (is_plain),
-    min(abs(number - {{code}})) FILTER (is_plain)
+    min(number) FILTER (is_plain),
+    max(number) FILTER (is_plain)
 FROM (
     SELECT number, number NOT IN (SELECT unnest({{codes}})) AS is_plain
-    FROM (SELECT TRY_CAST(id AS DOUBLE) AS number FROM {{ids}})
-    WHERE isfinite(number)
+    FROM {{> panel/suspects.numbers}}
 );
 
 -- name: is
 {{column}} = {{id}};
 
 -- name: pooled_worker
--- It has far more firms than the others, of whom it is enough to look at those of its firms.
-WITH __twoway_workers AS (
-    SELECT bool_or({{test}}) AS is_it, count(*) AS rows, count(DISTINCT firm) AS firms
-    FROM {{records}}
-    WHERE worker IN (SELECT worker FROM {{records}} WHERE firm IN (SELECT firm FROM {{records}} WHERE {{test}}))
-    GROUP BY worker
-)
-SELECT max(rows) FILTER (is_it) > 2 * max(rows) FILTER (NOT is_it)
-    AND max(firms) FILTER (is_it) > max(firms) FILTER (NOT is_it)
-FROM __twoway_workers;
+-- It has several times the rows of an average worker, and more firms than a career has.
+SELECT count(*) > 3 * (SELECT count(*) FROM {{records}}) / {{others}} AND count(DISTINCT firm) > 5
+FROM {{records}}
+WHERE {{test}};
 
 -- name: pooled_firm
 -- Its workers stay there much less long than they do at their other firms.

@@ -20,8 +20,9 @@ def warn_of_side_jobs(job: Job, panel: Panel) -> None:
     if loss := _loss(panel):
         job.warn(
             f"The main job rule drops {loss}, because workers have several rows in a period. If "
-            "those are not second jobs, give a finer period, sum them to one row a job, or keep "
-            "them all by leaving period empty. main_job says which job is the main one."
+            "those are pay slips from the same firm and not second jobs, give a finer period, sum "
+            "them to one row a job with twoway_annual, or keep them all by leaving period empty. "
+            "main_job says which job is the main one."
         )
 
 

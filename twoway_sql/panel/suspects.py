@@ -26,6 +26,8 @@ _TEXT = re.compile(r"VARCHAR|ENUM.*", re.DOTALL)
 _FEW = 3
 # An id is near a code if it is within this many of the usual steps between ids.
 _NEAR = 20
+# With steps this long between ids, none is likely to fall on a code by chance.
+_SPARSE = 1_000
 # An outcome is far from the others if this many of their standard deviations lie between.
 _FAR = 2
 _MOST_PERIODS = 200
@@ -120,30 +122,37 @@ class Suspects:
 
     def _check_codes(self, name: str, ids: Sql, codes: list[Any]) -> None:
         """Ids that are numbered from 0 or past 99999 have such values too, so it takes more."""
-        for code in sorted(codes):
-            others, negatives, span, distance = self._gateway.row(
-                "panel/suspects.surroundings", ids=ids, code=float(code), codes=_CODES
-            )
-            if others < 2:
-                continue
-            is_apart = distance > _NEAR * span / (others - 1)
+        if not codes:
+            return
+        count, low, high = self._gateway.row("panel/suspects.extent", ids=ids)
+        if high - low <= _SPARSE * count and not {low, high} & set(map(float, codes)):
+            return
+        others, negatives, low, high = self._gateway.row(
+            "panel/suspects.plain", ids=ids, codes=_CODES
+        )
+        for code in sorted(codes) if others > 1 else ():
+            number, step = float(code), (high - low) / (others - 1)
+            beyond = max(low - number, number - high)
             if name == "period":
-                is_suspect = is_apart
-            elif float(code) < 0:
+                is_suspect = beyond > _NEAR * step
+            elif number < 0:
                 is_suspect = negatives <= _FEW < others
             else:
-                # No id is likely to fall on a round number where ids are so few and far between.
-                is_sparse = float(code) > 9_999 and span > 1_000 * others and distance > 1
-                is_suspect = is_apart or is_sparse or self._is_a_pool(name, code)
+                is_suspect = (
+                    beyond > _NEAR * step
+                    or (number > 9_999 and step > _SPARSE)
+                    or (beyond > 0 and self._is_a_pool(name, code, others))
+                )
             if is_suspect:
                 self._warn_of_code(name, code)
 
-    def _is_a_pool(self, name: str, id: Any) -> bool:
+    def _is_a_pool(self, name: str, id: Any, others: int) -> bool:
         """Whether a worker has the rows of many, or workers only pass through a firm."""
         if self._is_remote or name not in ("worker", "firm"):
             return False
         test = render("panel/suspects.is", column=identifier(name), id=shown(id))
-        return self._gateway.row(f"panel/suspects.pooled_{name}", self, test=test) == (True,)
+        step = f"panel/suspects.pooled_{name}"
+        return self._gateway.row(step, self, test=test, others=others) == (True,)
 
     def _check_calendar(self, labels: list[str]) -> None:
         text, numbers = self._text("period"), [label.strip().removesuffix(".0") for label in labels]
