@@ -1,7 +1,7 @@
 -- The state of a user's session. A macro may have the name of any function, so these are qualified.
 
 -- name: settings
-SELECT name, value, scope FROM system.main.duckdb_settings();
+SELECT name, value, scope FROM system.main.duckdb_settings() WHERE name IN ({{names}});
 
 -- name: replaced_functions
 SELECT system.main.lower(function_name)

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ..errors import TwowayError
-from ..sql import identifier, is_called, render
+from ..sql import identifier, is_called, joined, render
 from .backend import Backend
 from .gateway import Gateway
 
@@ -92,7 +92,8 @@ def plain_session(backend: Backend) -> Iterator[PlainSession]:
     for name in sorted(replaced):
         if name in _UNWRITTEN or not name.isidentifier():
             raise _conflict(name)
-    settings = {name: (value, scope) for name, value, scope in gateway.run("session.settings")}
+    rows = gateway.run("session.settings", names=joined([*wanted, "lock_configuration"]))
+    settings = {name: (value, scope) for name, value, scope in rows}
     own = {
         name: settings[name][0]
         for name in wanted.keys() & settings.keys()
