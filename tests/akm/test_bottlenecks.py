@@ -26,7 +26,14 @@ def copies(count, **options):
 
 @pytest.mark.parametrize(
     ("function", "options"),
-    [(tw.akm, {}), (tw.akm, {"sample": "connected"}), (tw.akm, {"draws": 16}), (tw.compare, {})],
+    [
+        (tw.akm, {}),
+        (tw.akm, {"sample": "connected"}),
+        (tw.akm, {"draws": 16}),
+        (tw.compare, {"classes": 3}),
+        (tw.compare, {"classes": 3, "sample": "connected"}),
+        (tw.cre, {"classes": 3}),
+    ],
 )
 def test_a_bottleneck_is_named_without_std_errors(function, options):
     fit = function(markets(3), **options)

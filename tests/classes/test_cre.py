@@ -117,7 +117,9 @@ def errors_over_panels(count, classes, **economy):
     return np.mean(errors, axis=0), np.std(errors, axis=0, ddof=1) / np.sqrt(count)
 
 
-def test_cre_is_unbiased_with_two_movers_a_firm():
+def test_cre_is_unbiased_with_two_movers_a_firm(monkeypatch):
+    # The check changes no estimate, and would fit each panel twice more.
+    monkeypatch.setattr("twoway_sql.models.classes.estimate.check_cre", lambda *_: None)
     bias, error = errors_over_panels(10, "true", workers=30_000, firms=6_000, mobility=0.05)
     # Student's t with 9 degrees of freedom exceeds 3.7 once in 200 times.
     assert (np.abs(bias) < 3.7 * error).all()

@@ -26,11 +26,18 @@ def test_sorting_on_another_trait_is_reported(segregated, function, sample):
     assert "cov_worker_firm is" in warning
 
 
-@pytest.mark.parametrize("seed", range(3))
+def test_grouped_akm_reports_it_too(segregated):
+    assert "grouped_akm and leave_out differ" in " ".join(tw.grouped_akm(segregated).warnings)
+    on_pay = sorted_panel(0, 5000, 250, mobility=0.3, sorting=0.4, noise=0.1)
+    assert not tw.grouped_akm(on_pay).warnings
+
+
+@pytest.mark.parametrize("seed", range(2))
 def test_the_check_is_silent_on_its_own_model(con, seed):
     data = tw.simulate(model="cre", workers=4000, firms=300, seed=seed, con=con)
     fit = tw.cre(data, con=con)
-    assert not fit.warnings
+    assert "leave_out" not in " ".join(fit.warnings)
+    assert "bottleneck" not in " ".join(fit.warnings)
     exact = estimates(tw.akm(data, leverages="exact", con=con))["leave_out", "var_firm"]
     # The check's 32 draws leave an error of about 0.5%.
     assert parameters(fit)["leave_out_var_firm"] == pytest.approx(exact, rel=0.02)

@@ -17,7 +17,7 @@ from ...udfs.akm.model import Model, StayerUnits
 from ...udfs.akm.network import movers_by_firm
 from ...udfs.akm.ranking import firm_variances
 from ...udfs.akm.variances import Variances
-from ...udfs.akm.weak_links import weakest_link
+from ...udfs.akm.weak_links import WeakLink, weakest_link
 from ...udfs.decomposition import Row
 from ...udfs.jit import Integers
 from ...udfs.linalg.laplacian import LaplacianSolver
@@ -28,6 +28,14 @@ from .tables import INTERVALS
 _LINDEBERG = 0.1
 
 
+def describe_bottleneck(link: WeakLink) -> str:
+    count = round(link.movers)
+    return (
+        f"The network has a bottleneck: the gap in pay between firms with {link.side:.1%} of the "
+        f"sample and the rest rests on about {count:,} mover{'s' * (count != 1)}."
+    )
+
+
 def check_bottleneck(
     job: Job, movers: Movers, stayers: Stayers, solver: LaplacianSolver, fit: AkmFit
 ) -> float | None:
@@ -35,15 +43,13 @@ def check_bottleneck(
     link = weakest_link(movers, firm_sizes(movers, stayers), solver, fit)
     if link is None:
         return None
-    count = round(link.movers)
     remedy = "Use the weak intervals of akm with std_errors"
     if job.options.get("std_errors"):
         remedy = "Use weak_lower and weak_upper in the table intervals"
     job.warn(
-        f"The network has a bottleneck: the gap in pay between firms with {link.side:.1%} of the "
-        f"sample and the rest rests on about {count:,} mover{'s' * (count != 1)}. That alone gives "
-        f"var_firm a standard error of {link.error:.2g}, which no correction removes. {remedy}, "
-        "or fit the parts apart with group_by."
+        f"{describe_bottleneck(link)} That alone gives var_firm a standard error of "
+        f"{link.error:.2g}, which no correction removes. {remedy}, or fit the parts apart with "
+        "group_by."
     )
     return link.error
 

@@ -1,7 +1,9 @@
-"""Holds `cre` against the leave-out estimates, which do not assume that classes explain sorting."""
+"""Holds estimates that rest on classes against the leave-out ones, which need none."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,20 +13,58 @@ from ...panel.network import Sample, choose_with_moves, hold_network
 from ...panel.records import subsample
 from ...sql import Sql
 from ...udfs.akm.corrections import Conventions
+from ...udfs.akm.effects import firm_sizes
 from ...udfs.akm.estimator import FIRST_DRAWS, Accuracy, AkmFit
 from ...udfs.akm.intervals import rough_errors
+from ...udfs.akm.weak_links import weakest_link
 from ...udfs.jit import Floats, NumericalError
 from ...udfs.linalg.laplacian import LaplacianSolver
 from ...udfs.panel.design import Movers, Stayers, firm_solver
 from ...udfs.panel.memory import fit_bytes
 from ..akm.estimate import fetch_stayers
+from ..akm.inference import describe_bottleneck
 from ..akm.memory import fit_within_memory
 from .assignment import Classes
+from .grouped_effects import GroupedFit, fit_grouped
 from .random_effects import CreFit, fit_cre
+from .sample import Settings
 
 COMPONENTS = ("var_firm", "cov_worker_firm")
-# A gap is reported from this part of a component, and this many standard errors.
-MATERIAL, SIGNIFICANT = 0.1, 3
+# A gap is reported from this many standard errors.
+SIGNIFICANT = 3
+
+
+class Claim(NamedTuple):
+    """What a method says of the `COMPONENTS`, with NaN for one that it does not aim at.
+
+    material: a gap is reported from this part of a component.
+    cause: why the method can be wrong.
+    growth: what it takes out of the mean move.
+    """
+
+    method: str
+    values: Floats
+    material: float
+    cause: str
+    growth: float = 0.0
+
+
+def claim_of_cre(fit: CreFit) -> Claim:
+    cause = (
+        "cre is biased when workers sort on something that the classes miss, when firms are too "
+        "small to be classified well, or when a few large firms are unlike their class."
+    )
+    values = fit.parts.between + fit.parts.within
+    return Claim("cre", values, 0.1, cause, fit.moments.mean_growth)
+
+
+def claim_of_grouped(fit: GroupedFit) -> Claim:
+    """Its components are between classes, so some gap is by design."""
+    cause = (
+        "Classes of pay put good workers together with good firms, and grouped_akm takes what "
+        "firms add within a class for their workers' effects."
+    )
+    return Claim("grouped_akm", np.array([np.nan, fit.effects.plug_in[1]]), 0.25, cause)
 
 
 @dataclass(frozen=True)
@@ -47,50 +87,88 @@ def fit_fixed(job: Job, sample: Sample, conventions: Conventions, accuracy: Accu
     return FixedFit(movers, stayers, solver, accuracy, fit)
 
 
-def check_cre(
-    job: Job, sample: Sample, classes: Classes, cre: CreFit, is_leave_out: bool, seed: int
+def cross_check(
+    job: Job,
+    sample: Sample,
+    classes: Classes,
+    settings: Settings,
+    claim: Claim,
+    refit: Callable[[Sample, Classes], Claim],
+    with_bottleneck: bool = True,
 ) -> Floats | None:
-    """The leave-out `COMPONENTS` that `cre` was held against, or None if they cannot be had.
+    """The leave-out `COMPONENTS` that a claim was held against, or None if they cannot be had.
 
     Any other sample's leave-out set is fitted by both methods.
     """
-    gateway, moments = job.gateway, cre.moments
-    threads = job.resources.threads
-    if (
-        fit_bytes(len(sample.units.firm), sample.counts.firms, threads, threads)
-        > job.resources.room
-    ):
-        job.warn("cre is not checked against leave_out, for lack of memory. Raise memory_limit.")
+    gateway, threads, where = job.gateway, job.resources.threads, ""
+    needed = fit_bytes(len(sample.units.firm), sample.counts.firms, threads, threads)
+    if needed > job.resources.room:
+        job.warn(
+            f"{claim.method} is not checked against leave_out, for lack of memory. Raise "
+            "memory_limit."
+        )
         return None
     job.progress.show("checking against the leave-out estimates")
     with gateway.scope(), suppress(SampleError, NumericalError):
-        if not is_leave_out:
+        if settings.sample != "leave_out":
             sample = choose_with_moves(job, subsample(job, sample, Sql("true")), "leave_out")
             former = gateway.arrays("classes/cre.former_numbers", sample)["former_number"]
             kept, number = np.unique(classes.number[former], return_inverse=True)
-            inner, earlier = Classes(number, classes.labels[kept]), len(job.warnings)
+            where, earlier = " in the leave-out set", len(job.warnings)
             try:
-                cre = fit_cre(job, sample, inner, moments.by_event, moments.by_moves)
+                claim = refit(sample, Classes(number, classes.labels[kept]))
             finally:
                 # They are about a fit that is not reported.
                 del job.warnings[earlier:]
         # The check allows for the error of the draws, so the first few are enough.
-        accuracy = Accuracy(seed=seed)
-        if sample.counts.firms > 2 * FIRST_DRAWS:
-            accuracy = replace(accuracy, draws=FIRST_DRAWS)
-        fixed = fit_fixed(job, sample, Conventions(equal_variances=moments.by_event), accuracy)
-        warn_of_gap(job, cre, fixed, "" if is_leave_out else " in the leave-out set")
+        draws = FIRST_DRAWS if sample.counts.firms > 2 * FIRST_DRAWS else None
+        conventions = Conventions(equal_variances=settings.by_event)
+        fixed = fit_fixed(job, sample, conventions, Accuracy(draws=draws, seed=settings.seed))
+        warn_of_gap(job, claim, fixed, where)
+        if with_bottleneck:
+            _warn_of_bottleneck(job, claim.method, fixed)
         hold_network(job, len(sample.units.firm), sample.counts.firms)
         return fixed.fit.methods["leave_out"].estimate[:2]
     return None
 
 
-def warn_of_gap(job: Job, cre: CreFit, fixed: FixedFit, where: str = "") -> None:
-    ours, theirs = cre.parts.between + cre.parts.within, fixed.fit.methods["leave_out"].estimate[:2]
+def check_cre(
+    job: Job,
+    sample: Sample,
+    classes: Classes,
+    settings: Settings,
+    fit: CreFit,
+    with_bottleneck: bool = True,
+) -> Floats | None:
+    def refit(sample: Sample, classes: Classes) -> Claim:
+        return claim_of_cre(fit_cre(job, sample, classes, settings.by_event, fit.moments.by_moves))
+
+    return cross_check(job, sample, classes, settings, claim_of_cre(fit), refit, with_bottleneck)
+
+
+def check_grouped(
+    job: Job, sample: Sample, classes: Classes, settings: Settings, fit: GroupedFit
+) -> Floats | None:
+    def refit(sample: Sample, classes: Classes) -> Claim:
+        return claim_of_grouped(fit_grouped(job, sample, classes, settings.by_event))
+
+    return cross_check(job, sample, classes, settings, claim_of_grouped(fit), refit)
+
+
+def as_parameters(checked: Floats | None) -> list[tuple[str, float | None, None]]:
+    return [
+        (f"leave_out_{name}", None if checked is None else checked[i], None)
+        for i, name in enumerate(COMPONENTS)
+    ]
+
+
+def warn_of_gap(job: Job, claim: Claim, fixed: FixedFit, where: str = "") -> None:
+    ours, theirs = claim.values, fixed.fit.methods["leave_out"].estimate[:2]
     # A covariance near zero is judged as a share is: doubled, beside var_firm.
-    scale = np.maximum(np.abs(theirs), max(abs(theirs[0]) / 2, 1e-9 * cre.var_outcome))
+    least = max(abs(theirs[0]) / 2, 1e-9 * fixed.fit.effects.var_units)
     gaps = np.abs(ours - theirs)
-    if (gaps < MATERIAL * scale).all():
+    material = gaps >= claim.material * np.maximum(np.abs(theirs), least)
+    if not material.any():
         return
     errors = rough_errors(
         fixed.movers, fixed.stayers, fixed.fit, fixed.solver, fixed.accuracy, job.threads
@@ -98,19 +176,27 @@ def warn_of_gap(job: Job, cre: CreFit, fixed: FixedFit, where: str = "") -> None
     differences = [
         f"{name} is {ours[i]:.3g} against {theirs[i]:.3g}"
         for i, name in enumerate(COMPONENTS)
-        if gaps[i] >= max(MATERIAL * scale[i], SIGNIFICANT * errors[i])
+        if material[i] and gaps[i] >= SIGNIFICANT * errors[i]
     ]
     if not differences:
         return
     message = (
-        f"cre and leave_out differ{where} by more than chance: {' and '.join(differences)}. cre "
-        "is biased when workers sort on something that the classes miss, when firms are too small "
-        "to be classified well, or when a few large firms are unlike their class. Prefer the "
-        "leave_out estimates of akm, which need no classes."
+        f"{claim.method} and leave_out differ{where} by more than chance: "
+        f"{' and '.join(differences)}. {claim.cause} Prefer the leave_out estimates of akm, which "
+        "need no classes."
     )
-    if cre.moments.mean_growth**2 > MATERIAL * abs(theirs[0]):
+    if claim.growth**2 > claim.material * abs(theirs[0]):
         message += (
-            f" But outcomes also change by {cre.moments.mean_growth:+.3g} at the mean move, which "
-            "only cre takes out. First give the period as fixed_effects."
+            f" But outcomes also change by {claim.growth:+.3g} at the mean move, which only "
+            f"{claim.method} takes out. First give the period as fixed_effects."
         )
     job.warn(message)
+
+
+def _warn_of_bottleneck(job: Job, method: str, fixed: FixedFit) -> None:
+    size = firm_sizes(fixed.movers, fixed.stayers)
+    if link := weakest_link(fixed.movers, size, fixed.solver, fixed.fit):
+        job.warn(
+            f"{describe_bottleneck(link)} {method} infers that gap from the classes instead, and "
+            "the leave-out estimates are too noisy to check it. Fit the parts apart with group_by."
+        )

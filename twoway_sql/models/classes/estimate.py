@@ -5,7 +5,7 @@ from ...panel.panel import Panel
 from ...results.tables import DECOMPOSITION, PARAMETERS, Result
 from ...sql import select_all
 from ..akm.estimate import load_effects, warn_of_range
-from .cross_check import COMPONENTS, check_cre
+from .cross_check import COMPONENTS, as_parameters, check_cre, check_grouped
 from .grouped_effects import fit_grouped, within_variances
 from .random_effects import correlation_bound, fit_cre, fit_posterior, warn_if_negative_within
 from .sample import Settings, find_classes, prepare_sample
@@ -24,7 +24,7 @@ def estimate_cre(
         more, tables["firm_effects"] = fit_posterior(job, sample, fit, classes, settings.seed)
         rows += more
     warn_of_range(job, rows)
-    checked = check_cre(job, sample, classes, fit, settings.sample == "leave_out", settings.seed)
+    checked = check_cre(job, sample, classes, settings, fit)
 
     parts = [
         ("cre", component, part, values[i], (i + 1) * values[i] / fit.var_outcome)
@@ -39,10 +39,7 @@ def estimate_cre(
         ("corr_lower_bound", correlation_bound(rows, "cre"), None),
         ("gain_per_move", fit.moments.growth.gain, None),
         ("growth_per_period", fit.moments.growth.rate, None),
-        *(
-            (f"leave_out_{name}", None if checked is None else checked[i], None)
-            for i, name in enumerate(COMPONENTS)
-        ),
+        *as_parameters(checked),
     ]
     tables |= {
         "decomposition": DECOMPOSITION.of_rows(rows),
@@ -73,6 +70,8 @@ def estimate_grouped(
     ]
     variances = [None] * classes.count if within is None else within
     by_class = zip(classes.labels, classes.firms, fit.effects.firm, variances, strict=True)
+    checked = check_grouped(job, sample, classes, settings, fit)
+    parameters = [("classes", classes.count, None), *as_parameters(checked)]
     firms, workers = load_effects(job, sample, fit.effects.firm[classes.number], fit.effects.mover)
     tables = {
         "firm_classes": classes.by_firm(job, sample.firms),
@@ -81,6 +80,6 @@ def estimate_grouped(
         "class_effects": CLASS_EFFECTS.of_rows(list(by_class)),
         "firm_effects": select_all(firms),
         "worker_effects": select_all(workers),
-        "parameters": PARAMETERS.of_rows([("classes", classes.count, None)]),
+        "parameters": PARAMETERS.of_rows(parameters),
     }
     return sample.result(tables, classes.converged)

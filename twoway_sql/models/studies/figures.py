@@ -144,7 +144,7 @@ def _by_subsample(component: str, title: str, axes: "Axes", panel: Panel) -> Non
     axes.spines["bottom"].set_visible(False)
     axes.grid(axis="y")
     cut = f"The first {len(shown)} of {len(labels):,}" if len(shown) < len(labels) else ""
-    axes.set(xlabel=cut, ylabel=f"Share of {title}")
+    axes.set(xlabel=cut, ylabel=f"Share due to {title}")
     as_percent(axes.yaxis)
 
 
@@ -156,7 +156,7 @@ def _against_cre(component: str, title: str, axes: "Axes", panel: Panel) -> None
         colour, places = METHOD_COLOURS[method], [base[label] for label in own]
         axes.plot(places, list(own.values()), marker, color=colour, label=METHODS[method])
     axes.axline((min(base.values()),) * 2, slope=1, color="black", linewidth=0.6, linestyle="--")
-    axes.set(xlabel=f"Share of {title}, by random effects", ylabel="By the other methods")
+    axes.set(xlabel=f"Share due to {title}, by random effects", ylabel="By the other methods")
     as_percent(axes.xaxis)
     as_percent(axes.yaxis)
 

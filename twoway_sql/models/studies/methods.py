@@ -11,7 +11,7 @@ from ...udfs.akm.estimator import Accuracy
 from ..akm.controls import correct_noise, full_rows
 from ..akm.estimate import decompose, fit_parameters, warn_of_fit, warn_of_range
 from ..akm.inference import check_bottleneck
-from ..classes.cross_check import check_cre, fit_fixed, warn_of_gap
+from ..classes.cross_check import check_cre, claim_of_cre, fit_fixed, warn_of_gap
 from ..classes.grouped_effects import fit_grouped
 from ..classes.random_effects import fit_cre, fit_posterior
 from ..classes.sample import Settings, find_classes, prepare_sample
@@ -36,14 +36,14 @@ def compare_methods(
     warn_of_fit(job, fit, rows)
     check_bottleneck(job, fixed.movers, fixed.stayers, fixed.solver, fit)
     if conventions.leave_out:
-        warn_of_gap(job, random_effects, replace(fixed, fit=fit))
+        warn_of_gap(job, claim_of_cre(random_effects), replace(fixed, fit=fit))
     kept = sample.counts.rows / population
     parameters = fit_parameters(fit, kept)
     var_firm = float(list(fit.methods.values())[-1].estimate[0])
     del fit, fixed, controls
     hold_network(job, len(sample.units.firm), sample.counts.firms)
     if not conventions.leave_out:
-        check_cre(job, sample, classes, random_effects, False, settings.seed)
+        check_cre(job, sample, classes, settings, random_effects, with_bottleneck=False)
 
     by_class = random_effects.rows()
     if posterior:
