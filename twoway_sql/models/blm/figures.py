@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 FIGURES = Figures()
 
 _MOST_LABELS = 12
+_NULL_BAND = "95% band if exogenous"
 
 
 def _ordered(rows: Iterable[dict[str, Any]], key: str, noun: str) -> list[Any]:
@@ -106,6 +107,8 @@ def _move_rates(axes: "Axes", panel: Panel) -> None:
         if rows[0].get("null_lower") is not None:
             ends = _column(rows, "null_lower"), _column(rows, "null_upper")
             axes.fill_between(_column(rows, "decile"), *ends, color=colour, alpha=0.12, linewidth=0)
+    if axes.collections:
+        axes.fill_between([], [], color="#DDDDDD", linewidth=0, label=_NULL_BAND)
     axes.grid(axis="y")
     axes.set(xlabel="Decile of the wage shock", ylabel="Chance of moving", xticks=range(1, 11))
     axes.set_ylim(bottom=0)
@@ -137,6 +140,7 @@ def _state_dependence(axes: "Axes", panel: Panel) -> None:
                 hatch="////",
                 edgecolor="#404040",
                 linewidth=0.5,
+                label=_NULL_BAND if part == "direct" else None,
             )
         if rows[0]["lower"] is not None:
             ends = _column(rows, "lower"), _column(rows, "upper")

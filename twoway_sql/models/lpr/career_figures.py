@@ -56,6 +56,8 @@ def _destinations(axes: "Axes", panel: Panel, step: str, title: str) -> None:
     types = max(row[0] for row in rows)
     for kind in range(1, types + 1):
         line = [(rank, known(value)) for own, rank, value in rows if own == kind]
+        # Being out of work is no rung of the ladder, so no line leads from it.
+        line.insert(sum(rank == 0 for rank, _ in line), (0, known(None)))
         axes.plot(*zip(*line, strict=True), "o-", markersize=2.5, **type_style(kind, types))
     axes.grid(axis="y")
     axes.set(xlabel="Rank of the present class; 0 is out of work", ylabel=title)

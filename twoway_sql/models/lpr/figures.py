@@ -153,6 +153,8 @@ def _likelihood(axes: "Axes", panel: Panel) -> None:
     axes.plot(*zip(*path, strict=True), color=COLOURS[0], label="EM")
     steps = [point for point, row in zip(path, rows, strict=True) if row["step"] != "em"]
     axes.plot(*zip(*steps, strict=True), "o", color=COLOURS[1], markersize=3, label="C-step")
-    axes.set_yscale("symlog", linthresh=1)
+    # Within one power of ten, a logarithmic axis has no round ticks.
+    if path[0][1] > 10:
+        axes.set_yscale("symlog", linthresh=1)
     axes.grid(axis="y")
     axes.set(xlabel="Iteration", ylabel="Log likelihood still to gain")

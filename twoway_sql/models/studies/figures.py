@@ -106,7 +106,7 @@ def _all_firms(axes: "Axes", panel: Panel) -> None:
     for gap, colour, marker in zip(gaps, cycle(COLOURS), cycle(MARKERS)):
         own = [row for row in rows if row["excluded_mean"] == gap and row["var_firm"] is not None]
         places, heights = ([row[name] for row in own] for name in ("excluded_variance", "var_firm"))
-        axes.plot(places, heights, color=colour, marker=marker, label=f"Gap of {gap:g}")
+        axes.plot(places, heights, color=colour, marker=marker, label=f"Means {gap:g} s.d. apart")
     axes.grid(axis="y")
     axes.set(xlabel="Excluded firms' variance over the sample's", ylabel="Variance of firm effects")
 
@@ -144,7 +144,7 @@ def _by_subsample(component: str, title: str, axes: "Axes", panel: Panel) -> Non
     axes.spines["bottom"].set_visible(False)
     axes.grid(axis="y")
     cut = f"The first {len(shown)} of {len(labels):,}" if len(shown) < len(labels) else ""
-    axes.set(xlabel=cut, ylabel=f"Share due to {title}")
+    axes.set(xlabel=cut, ylabel=f"Share of variance due to {title}")
     as_percent(axes.yaxis)
 
 
@@ -156,6 +156,9 @@ def _against_cre(component: str, title: str, axes: "Axes", panel: Panel) -> None
         colour, places = METHOD_COLOURS[method], [base[label] for label in own]
         axes.plot(places, list(own.values()), marker, color=colour, label=METHODS[method])
     axes.axline((min(base.values()),) * 2, slope=1, color="black", linewidth=0.6, linestyle="--")
+    # On one scale, the line of agreement is the diagonal.
+    ends = (*axes.get_xlim(), *axes.get_ylim())
+    axes.set(xlim=(min(ends), max(ends)), ylim=(min(ends), max(ends)), aspect="equal")
     axes.set(xlabel=f"Share due to {title}, by random effects", ylabel="By the other methods")
     as_percent(axes.xaxis)
     as_percent(axes.yaxis)

@@ -29,6 +29,7 @@ _PARTS = {
     "var_worker_and_residual": "Worker and\nresidual",
     "var_other": "All else",
 }
+_SHORT_PARTS = {"var_residual": "Resid.", "var_worker_and_residual": "Wkr. +\nresid."}
 _COMPARED = ("var_worker", "var_firm", "cov_worker_firm")
 
 
@@ -73,7 +74,7 @@ def share_bars(axes: "Axes", panel: Panel, is_shown: Callable[[str], bool]) -> N
             labels = [f"{100 * height:.1f}".replace("-", "−") for height in heights]
             axes.bar_label(bars, labels, padding=2, fontsize=7.5, rotation=90 * (len(shares) > 15))
     axes.axhline(0, color="black", linewidth=0.6, clip_on=False)
-    names = _PARTS | {"var_residual": "Resid."} if panel.small else _PARTS
+    names = _PARTS | _SHORT_PARTS if panel.small else _PARTS
     axes.set_xticks(middles, [names.get(part) or plain(title(part)) for part in parts])
     axes.tick_params(axis="x", length=0, labelsize=7 if panel.small or len(parts) > 7 else 9)
     axes.spines["bottom"].set_visible(False)
