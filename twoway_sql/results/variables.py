@@ -120,11 +120,16 @@ class Labels:
         return text
 
     def applied(self, rows: Rows) -> list[dict[str, Any]]:
-        return [{name: self._cell(name, value) for name, value in row.items()} for row in rows]
+        return [{name: self._cell(name, row) for name in row} for row in rows]
 
-    def _cell(self, column: str, value: Any) -> Any:
-        if value is None:
+    def _cell(self, column: str, row: Mapping[str, Any]) -> Any:
+        if (value := row[column]) is None:
             return value
+        traits = "worker_traits" if "worker_type" in row else "firm_traits"
+        if variables := self.options.get({"cell": "cells", "traits": traits}.get(column, "")):
+            codes = value.split(", ")
+            if len(codes) == len(variables):
+                return ", ".join(map(_spelt_out, variables, map(self.value, variables, codes)))
         if column in ("trait_value", "reference") and (trait := self.options.get("trait")):
             code = str(value).lower() if isinstance(value, bool) else code_text(value)
             return _spelt_out(trait, self.value(trait, code))
