@@ -86,11 +86,10 @@ class Labels:
             variables = options.get("group_by") or ()
             groups = list(map(labels.value, variables, row["groups"]))
             ends = [row[end] for end in ("first_period", "last_period") if row[end] is not None]
-            window = [" to ".join(labels.value(options["period"], end) for end in ends)] * bool(
-                ends
-            )
+            periods = [labels.value(options["period"], code_text(end)) for end in ends]
+            window = [" to ".join(periods)] * bool(periods)
             names[row["subsample"]] = ", ".join(groups + window) if found else row["subsample"]
-            if any(_BARE.fullmatch(group) for group in groups):
+            if window or any(map(_BARE.fullmatch, groups)):
                 titles[row["subsample"]] = ", ".join([*map(_spelt_out, variables, groups), *window])
         labels.subsamples.update(_distinct(names))
         labels.titles.update({labels.subsample(name): text for name, text in titles.items()})
@@ -133,6 +132,8 @@ class Labels:
         if column in ("trait_value", "reference") and (trait := self.options.get("trait")):
             code = str(value).lower() if isinstance(value, bool) else code_text(value)
             return _spelt_out(trait, self.value(trait, code))
+        if column == "period" and isinstance(value, str):
+            return code_text(value)
         if column == "subsample":
             return self.subsample(value)
         return self.term(value) if column == "term" else value
@@ -146,4 +147,4 @@ def _distinct(labels: Mapping[str, str]) -> dict[str, str]:
 
 def _spelt_out(variable: str, group: str) -> str:
     variable = bare_name(variable) or f"({variable})"
-    return f"{variable} = {group}" if _BARE.fullmatch(group) else group
+    return f"{variable} = {code_text(group)}" if _BARE.fullmatch(group) else group

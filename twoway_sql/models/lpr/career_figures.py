@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ...results.figures.drawing import COLOURS, MARKERS, Figures, Panel, as_percent, plain
-from ...results.markup import title as in_words
+from ...results.markup import COMPONENTS
 from .figures import known, type_style
 
 if TYPE_CHECKING:
@@ -154,7 +154,10 @@ def _period_shares(axes: "Axes", panel: Panel) -> None:
     rows = [row for row in panel.rows("period_decomposition") if row["component"] in _SHARES]
     periods = list(_groups(rows, "period"))
     placed = [row | {"place": periods.index(row["period"])} for row in rows]
-    lines = {in_words(name): own for name, own in _groups(placed, "component").items()}
+    lines = {
+        "2 " * name.startswith("cov") + COMPONENTS[name]: own
+        for name, own in _groups(placed, "component").items()
+    }
     _in_turn(axes, lines, "place", "share")
     _categories(axes, periods)
     as_percent(axes.yaxis)

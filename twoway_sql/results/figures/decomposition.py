@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..markup import METHOD_COLOURS, METHODS, main_method, title
+from ..markup import METHOD_COLOURS, METHODS, main_method, percent, title
 from .drawing import COLOURS, Figures, Panel, as_percent, first_of, in_columns, plain
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def share_bars(axes: "Axes", panel: Panel, is_shown: Callable[[str], bool]) -> N
             label=plain(METHODS.get(method, method)),
         )
         if not panel.small and len(shares) <= _MOST_LABELS:
-            labels = [f"{100 * height:.1f}".replace("-", "−") for height in heights]
+            labels = [percent(height)[:-1].replace("-", "−") for height in heights]
             axes.bar_label(bars, labels, padding=2, fontsize=7.5, rotation=90 * (len(shares) > 15))
     axes.axhline(0, color="black", linewidth=0.6, clip_on=False)
     names = _PARTS | _SHORT_PARTS if panel.small else _PARTS
@@ -79,6 +79,8 @@ def share_bars(axes: "Axes", panel: Panel, is_shown: Callable[[str], bool]) -> N
     axes.tick_params(axis="x", length=0, labelsize=7 if panel.small or len(parts) > 7 else 9)
     axes.spines["bottom"].set_visible(False)
     axes.margins(y=0.14)
+    # Room for the label under a bar that is only just negative.
+    axes.use_sticky_edges = min(shares.values(), default=0) > -1e-12
     axes.set_ylabel("Share of variance" if panel.small else _SHARE)
     as_percent(axes.yaxis)
 
