@@ -8,8 +8,12 @@ from dense import indicators, sample_rows
 class Additive:
     """`alpha` and `psi` are matrices that take the matches' mean outcomes to the rows' effects."""
 
-    def __init__(self, frame, weights=None, leave_out=True):
-        self.rows = rows = sample_rows(frame, leave_out).reset_index(drop=True)
+    def __init__(self, frame, weights=None, leave_out=True, min_rows=None):
+        rows = sample_rows(frame, leave_out)
+        if min_rows == 1:
+            lone = frame.groupby("worker").firm.transform("size") == 1
+            rows = pd.concat([rows, frame[lone & frame.firm.isin(rows.firm)]])
+        self.rows = rows = rows.reset_index(drop=True)
         self.w = w = rows[weights].to_numpy() if weights else np.ones(len(rows))
         self.match = match = indicators(rows.groupby(["worker", "firm"]).ngroup())
         size, outcome = w @ match, rows.outcome.to_numpy()
@@ -32,6 +36,9 @@ class Additive:
             stays = (rows.groupby("worker").firm.transform("nunique") == 1).to_numpy() @ match > 0
             within = (w * (outcome - match @ y) ** 2) @ match / np.maximum(match.sum(0) - 1, 1)
             of_movers = (y - size @ y / size.sum()) * residual / np.where(stays, 1, 1 - leverage)
+            firm = rows.firm.to_numpy()[match.argmax(axis=0)]
+            for lone in np.flatnonzero(stays & (match.sum(0) == 1)):
+                within[lone] = (size * of_movers)[~stays & (firm == firm[lone])].mean()
             self.variances["leave_out"] = np.where(stays, within / size, of_movers)
 
     def covariance(self, left, right, weight, method):

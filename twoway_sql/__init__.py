@@ -18,7 +18,9 @@ from .models.classes.grouped_akm import grouped_akm
 from .models.lpr.function import lpr
 from .models.mobility_tests.function import mobility_tests
 from .models.questions.between import between
+from .models.questions.dynamics import firm_dynamics
 from .models.questions.gaps import gaps
+from .models.questions.values import firm_values
 from .models.simulate.function import simulate
 from .models.studies.compare import compare
 from .models.studies.describe import describe
@@ -48,6 +50,8 @@ __all__ = [
     "describe",
     "drop",
     "event_study",
+    "firm_dynamics",
+    "firm_values",
     "fits",
     "gaps",
     "grouped_akm",

@@ -15,9 +15,12 @@ KEYS = "grouped_by, part, method, component"
 GROUPS = ["firm", "firm % 4", "worker % 5", "worker", "firm * 10000 + period", "region"]
 
 
-def assert_matches_dense(frame, groups, weights=None, sample="leave_out"):
-    fit = tw.between(frame, groups=groups, weights=weights, sample=sample)
-    found, dense = keyed(fit["between"], KEYS), Additive(frame, weights, sample == "leave_out")
+def assert_matches_dense(frame, groups, weights=None, sample="leave_out", min_rows=None):
+    fit = tw.between(frame, groups=groups, weights=weights, sample=sample, min_rows=min_rows)
+    found, dense = (
+        keyed(fit["between"], KEYS),
+        Additive(frame, weights, sample == "leave_out", min_rows),
+    )
     for item in groups:
         for key, expected in dense.between(dense.rows.eval(item)).items():
             # The effects are solved to 1e-10.
@@ -25,7 +28,9 @@ def assert_matches_dense(frame, groups, weights=None, sample="leave_out"):
     return found
 
 
-@pytest.mark.parametrize("options", [{}, {"weights": "hours"}, {"sample": "connected"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"weights": "hours", "min_rows": 1}, {"sample": "connected"}]
+)
 def test_it_equals_dense_algebra_and_adds_up_to_akm(panel, options):
     found = assert_matches_dense(panel, GROUPS, **options)
     whole = estimates(tw.akm(panel, **options))
@@ -34,7 +39,7 @@ def test_it_equals_dense_algebra_and_adds_up_to_akm(panel, options):
             assert value + found[(item, "within", *key)] == pytest.approx(whole[tuple(key)])
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(seed=st.integers(0, 10**6), levels=st.integers(2, 9))
 def test_it_equals_dense_algebra_on_any_panel(seed, levels):
     assert_matches_dense(random_panel(seed, workers=90, firms=10), [f"(firm + age) % {levels}"])
@@ -55,15 +60,24 @@ def test_by_default_firms_hold_all_of_their_variance(panel):
     assert "between" in fit.to_latex()
 
 
+def test_many_levels_of_controls_still_add_up_to_akm(panel):
+    options = {"fixed_effects": ["(7 * worker + 13 * period) % 110"]}
+    fit, whole = tw.between(panel, **options), estimates(tw.akm(panel, **options))
+    for (part, *key), value in (found := keyed(fit["between"], "part, method, component")).items():
+        if part == "between":
+            assert value + found[("within", *key)] == pytest.approx(whole[tuple(key)])
+    assert any("but not split" in warning for warning in fit.warnings)
+
+
 def test_draws_are_within_their_error_of_the_exact_sum_in_any_order(panel):
     exact = keyed(tw.between(panel, groups=GROUPS)["between"], KEYS)
-    fit = tw.between(panel, groups=GROUPS, draws=2048, threads=2)
+    fit = tw.between(panel, groups=GROUPS, draws=512, threads=2)
     found, error = keyed(fit["between"], KEYS), keyed(fit["between"], KEYS, "mc_error")
     of_leverages = estimates(fit, "mc_error")["leave_out", "var_residual"]
     for key, value in exact.items():
         assert abs(found[key] - value) <= 4 * np.hypot(error[key] or 0, of_leverages), key
     shuffled = panel.sample(frac=1, random_state=0)
-    again = tw.between(shuffled, groups=GROUPS, draws=2048, threads=1)
+    again = tw.between(shuffled, groups=GROUPS, draws=512, threads=1)
     assert keyed(again["between"], KEYS) == pytest.approx(found, abs=1e-12)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from dense import sample_rows
+from dense import indicators, sample_rows
 from dense_questions import Additive, errors, is_centred, keyed, thin_network
 from panels import random_panel
 
@@ -54,6 +54,23 @@ def test_controls_are_those_of_akm(panel):
         for test in ("period <= 2012", "period > 2012")
     )
     assert list(found.values()) == pytest.approx(np.subtract(early, late), abs=1e-9)
+
+
+@pytest.mark.parametrize("trait", ["worker % 2", "age > 40"])
+def test_the_error_of_controls_is_the_clustered_one_of_their_gap(panel, trait):
+    rows = sample_rows(panel).assign(bend=lambda f: (f.age - 40) ** 2)
+    options = {"controls": ["bend", "i.region#hours"], "fixed_effects": ["period"]}
+    found = keyed(tw.gaps(rows, trait=trait, **options)["gaps"], "part", "std_error")
+    slopes = indicators(rows.region) * rows[["hours"]].to_numpy()
+    x = np.column_stack([rows.bend, slopes, indicators(rows.period)[:, 1:]])
+    effects = np.hstack([indicators(rows.worker), indicators(rows.firm)[:, 1:]])
+    both = np.column_stack([x, rows.outcome])
+    *net, outcome = (both - effects @ np.linalg.lstsq(effects, both, rcond=None)[0]).T
+    net, side = np.array(net).T, rows.eval(trait).to_numpy() == 1
+    response = (x[side].mean(axis=0) - x[~side].mean(axis=0)) @ np.linalg.pinv(net)
+    scores = (response * (outcome - net @ np.linalg.pinv(net) @ outcome)) @ indicators(rows.worker)
+    # The small-sample factor is between 1 and 1.1 on this panel.
+    assert 1 < found["controls",] ** 2 / (scores @ scores) < 1.1
 
 
 def test_sorting_and_bargaining_equal_dense_algebra(people):
@@ -153,8 +170,10 @@ def test_missing_values_and_a_baseline_of_all_firms_get_warnings(people):
 def assert_intervals_cover(rows, signal, truth, **options):
     """400 repetitions measure a coverage of 95% to 1.1 points."""
     rng, found, correlations = np.random.default_rng(2), [], []
-    for _ in range(400):
-        fit = tw.gaps(rows.assign(outcome=signal + errors(rows, rng)), **options)
+    con = tw.connect()
+    for seed in range(400):
+        frame = rows.assign(outcome=signal + errors(rows, rng))
+        fit = tw.gaps(frame, draws=32, seed=seed, con=con, **options)
         found.append(keyed(fit["gaps"], "part", "[estimate, std_error]"))
         if "correlations" in fit:
             correlations.append(keyed(fit["correlations"], "method", "correlation"))
@@ -174,9 +193,10 @@ def gap(values, chosen):
 @pytest.mark.slow
 def test_intervals_cover_in_one_fit():
     rows = sample_rows(thin_network())
-    parts = {"total": rows.alpha + rows.psi, "worker": rows.alpha, "firm": rows.psi}
+    parts = {"worker": rows.alpha, "firm": rows.psi, "controls": -0.0005 * (rows.age - 40) ** 2}
+    parts["total"] = sum(parts.values())
     truth = {part: gap(values, rows.female == 1) for part, values in parts.items()}
-    assert_intervals_cover(rows, parts["total"], truth, trait="female")
+    assert_intervals_cover(rows, parts["total"], truth, trait="female", controls=["(age - 40) ^ 2"])
 
 
 @pytest.mark.slow

@@ -22,6 +22,7 @@ from ..udfs.panel.clusters import Sizes, score_products, standard_errors
 from ..udfs.panel.controls import Regression, regress
 from ..udfs.panel.design import Movers, bridged, firm_solver
 from ..udfs.panel.products import sum_products
+from ..udfs.panel.rows import Blocks
 from .absorbing import Refit, absorb
 from .collinearity import warn_of_terms
 from .control_moments import ControlMoments
@@ -40,12 +41,22 @@ _MANY_TERMS, _TERMS_A_UNIT = 100, 0.01
 Coefficient = tuple[str, float | None, float | None]
 
 
+class Sampling(NamedTuple):
+    """A dense fit of these blocks, and the middle of its sandwich."""
+
+    spec: Specification
+    blocks: Blocks
+    fitted: Regression
+    meat: Floats
+
+
 class Controls(NamedTuple):
     """moments: by firm, the sums of `panel/controls.moments`. refit: if their noise may matter."""
 
     coefficients: list[Coefficient]
     moments: Arrays
     refit: Refit | None
+    sampling: Sampling | None = None
 
 
 def take_out_controls(
@@ -76,6 +87,7 @@ def take_out_controls(
     sizes = Sizes(*counts[:3], counts.workers - counts.movers + _matches(sample.units))
 
     moments = ControlMoments(job, sample, spec, blocks) if in_sql else None
+    sampling = None
     rows = partial(iter, pieces) if pieces else partial(stream_rows, job, sample, spec)
     if small:
         firms, threads = counts.firms, job.threads
@@ -96,6 +108,7 @@ def take_out_controls(
         factor = sizes.factor(cluster, fitted.basis.shape[1])
         errors = np.split(standard_errors(fitted, meat, factor), edges)
         refit = Refit(pieces or (), blocks, fitted.residual, partial(_refit, fitted))
+        sampling = Sampling(spec, blocks, fitted, meat * factor) if keeps_fields else None
     if noisy and not refits:
         job.warn(
             f"The controls have {columns:,} levels and slopes, beside {len(sample.units.firm):,} "
@@ -116,7 +129,7 @@ def take_out_controls(
     sample = replace(sample, tables={**sample.tables, **tables})
     sample = replace(sample, units=fetch_units(job, sample, sample.movers, unit)[0])
     by_firm = gateway.arrays("panel/controls.moments", sample, middle=raw - sample.centre)
-    return sample, Controls(coefficients, by_firm, refit if refits else None)
+    return sample, Controls(coefficients, by_firm, refit if refits else None, sampling)
 
 
 def net_sample(job: Job, sample: Sample, corrects_noise: bool = False) -> tuple[Panel, Controls]:

@@ -145,7 +145,10 @@ def unit_variances(
     of_movers = (movers.outcome - effects.mean) * effects.residual * inflation
     if model is None:
         return of_movers, None
-    of_all = model.units.within / np.maximum(model.rows - 1, 1) / model.units.weight
+    # One row shows no variance, so such a stayer borrows that of the firm's movers.
+    borrowed = np.bincount(movers.firm, movers.weight * of_movers) / np.bincount(movers.firm)
+    seen = model.units.within / np.maximum(model.rows - 1, 1)
+    of_all = np.where(model.rows > 1, seen, borrowed[model.units.firm]) / model.units.weight
     return of_movers, of_all[model.staying]
 
 

@@ -1,6 +1,8 @@
 """Gaps in mean effects between groups (Card, Cardoso and Kline, 2016).
 
-Every part of a gap is a weighted sum of outcomes, and so has the variance of such a sum.
+Every part of a gap is a weighted sum of outcomes, and so has the variance of such a sum. Estimated
+controls add theirs. It comes from what the effects leave of the outcomes, so the two are taken to
+be uncorrelated, as they are under homoskedasticity.
 """
 
 from dataclasses import dataclass
@@ -25,8 +27,32 @@ class Estimate(NamedTuple):
         return None if self.variance is None else self.variance**0.5
 
 
+class ControlErrors(NamedTuple):
+    """The covariance (columns, columns) of the coefficients, and each column's firm effects."""
+
+    covariance: Floats
+    of_firms: Floats
+
+    def variance(self, gaps: Floats) -> float:
+        """Of the fitted controls, where their columns have these values."""
+        return max(float(gaps @ self.covariance @ gaps), 0)
+
+
+class ControlMeans(NamedTuple):
+    """(levels, columns) the columns' means over each level's rows, and of its workers' means."""
+
+    errors: ControlErrors
+    of_rows: Floats
+    of_workers: Floats
+
+
 def split_gap(
-    model: Model, variances: Variances, cells: Cells, level: int, reference: int
+    model: Model,
+    variances: Variances,
+    cells: Cells,
+    means: ControlMeans | None,
+    level: int,
+    reference: int,
 ) -> dict[str, Estimate]:
     """The gap between two levels of the cells, in one fit of both."""
     units, (firms, workers) = model.units, (len(model.firm_size), len(model.units.start) - 1)
@@ -56,16 +82,31 @@ def split_gap(
     def variance(response: Floats) -> float:
         return variance_of_sum(model, variances, response)
 
+    added = dict.fromkeys(("controls", "worker", "firm", "residual"), 0.0)
+    if means:
+        rows, careers = (m[level] - m[reference] for m in (means.of_rows, means.of_workers))
+        employers = sums_by(units.firm, units.spread(on_workers) * units.share, firms)
+        of_firm, of_worker = (
+            on_firms @ means.errors.of_firms,
+            careers - employers @ means.errors.of_firms,
+        )
+        parts = (rows, of_worker, of_firm, rows - of_worker - of_firm)
+        added = dict(zip(added, map(means.errors.variance, parts), strict=True))
+
     # Residuals sum to zero for each worker and each firm.
     side = ours.astype(np.int8) - theirs
     residual = Estimate(0.0, 0.0)
     if not (determines(cells.worker, side) or determines(cells.firm, side)):
-        residual = Estimate(net - worker - firm, variance(on_units - to_firm - to_worker) + of_rows)
+        # Controls take variance out of residuals. Where they take nearly all, the rest is a guess.
+        before = variance(on_units - to_firm - to_worker) + of_rows
+        residual = Estimate(net - worker - firm, max(before - added["residual"], before / 20))
     return {
         "total": Estimate(net + controls, variance(on_units) + of_rows),
-        "worker": Estimate(worker, variance(to_worker)),
-        "firm": Estimate(firm, variance(to_firm)),
-        "controls": Estimate(controls, None if cells.controls.any() else 0.0),
+        "worker": Estimate(worker, variance(to_worker) + added["worker"]),
+        "firm": Estimate(firm, variance(to_firm) + added["firm"]),
+        "controls": Estimate(
+            controls, None if cells.controls.any() and not means else added["controls"]
+        ),
         "residual": residual,
     }
 
@@ -74,6 +115,7 @@ def split_gap(
 class Group:
     """A fit of one group's rows. Each array has an item for each of its firms.
 
+    errors: of the group's own controls.
     number: the firm's place among the firms of all groups, in rising order.
     baseline: the weight of the firm's rows that are in the baseline.
     outcome, controls: the weighted sums of the outcome and of the controls that groups share.
@@ -81,6 +123,7 @@ class Group:
 
     model: Model
     variances: Variances
+    errors: ControlErrors | None
     number: Integers
     baseline: Floats
     outcome: Floats
@@ -99,35 +142,46 @@ class Group:
         units = self.model.units
         return int(np.count_nonzero(units.sum(firms[units.firm].astype(np.int64))))
 
-    def value(self, firms: Mask, shares: Floats) -> tuple[float, Floats]:
-        """The sum of the effects of these firms times the shares, and its response to the units."""
+    def loading(self, firms: Mask, shares: Floats) -> Floats:
+        """On the fit's own effects, of a sum of `effects` with these shares at these firms."""
         loading = np.zeros(len(firms))
         loading[firms] = shares
-        loading -= self.baseline * (shares.sum() / self.baseline.sum())
-        response = self.model.responses(loading[None], False)[0]
-        return inner(loading, self.model.fit.effects.firm), response
+        return loading - self.baseline * (shares.sum() / self.baseline.sum())
 
 
-def split_premium(group: Group, reference: Group) -> dict[str, Estimate]:
+def split_premium(group: Group, reference: Group, of_controls: float | None) -> dict[str, Estimate]:
     """The gap at the firms of both groups, each of which has effects of its own.
 
     The groups' errors are independent, so each part is a sum of two terms, and so is its variance.
+    `of_controls` is the variance of the gap in the controls that they share.
     """
     sides = (group, group.shared_with(reference)), (reference, reference.shared_with(group))
     shares = [side.model.firm_size[at] / side.model.firm_size[at].sum() for side, at in sides]
-    terms = [_terms(side, at, shares) for side, at in sides]
-    parts = {}
-    for part, recipe in _RECIPES.items():
-        value = variance = 0.0
-        for (side, _), (values, responses), mix in zip(sides, terms, recipe, strict=True):
-            value += float(np.dot(mix, values))
-            response = sum(times * row for times, row in zip(mix, responses, strict=False) if times)
-            if any(mix[:3]):
-                variance += variance_of_sum(side.model, side.variances, np.asarray(response))
-        parts[part] = Estimate(value, variance)
-    if group.controls.any():
-        parts["controls"] = parts["controls"]._replace(variance=None)
-    return parts
+    values, variances = np.zeros((2, len(_RECIPES)))
+    for (side, at), mixes in zip(
+        sides, np.array(list(_RECIPES.values())).swapaxes(0, 1), strict=True
+    ):
+        model, loadings = side.model, np.array([side.loading(at, share) for share in shares])
+        size, to_effects = model.firm_size[at].sum(), model.responses(loadings, False)
+        of_effects = np.einsum("ki,i", loadings, model.fit.effects.firm)
+        values += mixes @ [
+            side.outcome[at].sum() / size,
+            *of_effects,
+            side.controls[at].sum() / size,
+        ]
+        to_outcome = model.units.weight * at[model.units.firm] / size
+        for i, mix in enumerate(mixes):
+            if mix[:3].any():
+                response = mix[0] * to_outcome + mix[1] * to_effects[0] + mix[2] * to_effects[1]
+                variances[i] += variance_of_sum(model, side.variances, response)
+            if side.errors:
+                variances[i] += side.errors.variance(mix[1:3] @ loadings @ side.errors.of_firms)
+    parts = dict(zip(_RECIPES, map(Estimate, values.tolist(), variances.tolist()), strict=True))
+    worker = parts["worker"]
+    return parts | {
+        "worker": worker._replace(variance=(worker.variance or 0) + (of_controls or 0)),
+        "controls": parts["controls"]._replace(variance=of_controls),
+    }
 
 
 # For the group and for the reference, the multiples of: its mean outcome, its effects averaged
@@ -143,11 +197,3 @@ _RECIPES = {
     "sorting_alternative": ((0, 1, -1, 0), (0, 0, 0, 0)),
     "bargaining_alternative": ((0, 0, 1, 0), (0, 0, -1, 0)),
 }
-
-
-def _terms(side: Group, at: Mask, shares: list[Floats]) -> tuple[list[float], list[Floats]]:
-    """The four terms of `_RECIPES`, and the responses of the first three."""
-    units, size = side.model.units, side.model.firm_size[at].sum()
-    (first, to_first), (second, to_second) = (side.value(at, share) for share in shares)
-    values = [side.outcome[at].sum() / size, first, second, side.controls[at].sum() / size]
-    return values, [units.weight * at[units.firm] / size, to_first, to_second]

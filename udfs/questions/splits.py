@@ -107,6 +107,8 @@ class Grouping:
     def _stayer_bias(self, model: Model, variances: Variances) -> tuple[float, float]:
         """What persists through stayers' matches, and so passes for a part of their effects."""
         lasting = variances.pooled[model.staying] - variances.transitory
+        # A stayer with one row has the movers' variance, which holds all of that.
+        lasting[model.rows[model.staying] == 1] = 0
         of_workers = np.append(np.zeros(len(model.movers.start) - 1), lasting)
         between = float(own_noise(self.form, of_workers)[1, 1])
         share = model.units.weight[model.staying] / model.fit.effects.size

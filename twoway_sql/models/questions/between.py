@@ -7,10 +7,9 @@ from typing import Annotated
 from ...declare import declare, options
 from ...declare.options import Help
 from ...errors import TwowayError
-from ...inputs.columns import Columns
 from ...inputs.sources import open_source
 from ...jobs.job import Job
-from ...panel.fields import read_field, read_fields
+from ...panel.fields import read_fields, read_id
 from ...panel.records import read_panel
 from ...panel.subsamples import fit_each
 from ...results.tables import (
@@ -45,8 +44,8 @@ def between(
     groups: Annotated[
         Sequence[str],
         Help(
-            "Columns or expressions, such as the industry. Each gives a split of its own, of the "
-            "same fit. By default the firm."
+            "Columns or expressions, such as industry or industry#region. Each gives a split of "
+            "its own, of the same fit. By default the firm."
         ),
     ] = (),
     controls: options.Controls = (),
@@ -79,11 +78,11 @@ def between(
         )
     job.start_loading_kernels()
     source = open_source(job, data)
-    fields, columns = read_fields(job, source), Columns(job, source)
+    fields = read_fields(job, source)
     names = {text: "firm" if text == firm else f"between_{i}" for i, text in enumerate(items)}
     for text, column in names.items():
         if column != "firm":
-            fields[column] = read_field(columns, "groups", text, of_firm=True)
+            fields[column] = read_id(job, source, "groups", text)._replace(of_firm=True)
     panel = read_panel(job, source, fields)
 
     from .splitting import split_panel

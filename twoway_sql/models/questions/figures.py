@@ -3,13 +3,14 @@
 from typing import TYPE_CHECKING
 
 from ...results.figures.drawing import COLOURS, MARKERS, Figures, Panel, as_percent, plain
-from ...results.markup import METHODS
+from ...results.markup import METHOD_COLOURS, METHODS
 from ...results.summary import Rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 BETWEEN_FIGURES, GAPS_FIGURES = Figures(), Figures()
+DYNAMICS_FIGURES, VALUES_FIGURES = Figures(), Figures()
 
 _PARTS = {
     "var_worker": "Worker",
@@ -18,6 +19,7 @@ _PARTS = {
     "var_residual": "Residual",
 }
 _MOST_ITEMS = len(COLOURS)
+_BINS = 20
 _NORMAL_95 = 1.959964
 
 
@@ -128,3 +130,42 @@ def _gaps(axes: "Axes", panel: Panel) -> None:
     axes.set_xlabel(
         f"Gap in the mean outcome to the reference, {plain(str(rows[0]['reference']), 20)}"
     )
+
+
+@DYNAMICS_FIGURES.add(
+    "autocorrelations",
+    "The correlation of firm effects between two blocks, by how far apart they are. Dots are "
+    "pairs of blocks, and lines join their means, weighted by firms.",
+    tables=["autocovariances"],
+)
+def _autocorrelations(axes: "Axes", panel: Panel) -> None:
+    rows = [row for row in panel.rows("autocovariances") if row["correlation"] is not None]
+    order = list(dict.fromkeys(row[end] for end in ("first_block", "second_block") for row in rows))
+    for method, marker in zip(("plug_in", "leave_out"), MARKERS, strict=False):
+        by_lag: dict[int, list[tuple[float, int]]] = {}
+        for row in (row for row in rows if row["method"] == method):
+            lag = order.index(row["second_block"]) - order.index(row["first_block"])
+            by_lag.setdefault(lag, []).append((row["correlation"], row["firms"]))
+        colour, lags = METHOD_COLOURS[method], sorted(by_lag)
+        means = [
+            sum(v * n for v, n in by_lag[lag]) / sum(n for _, n in by_lag[lag]) for lag in lags
+        ]
+        axes.plot(lags, means, marker=marker, color=colour, label=METHODS[method])
+        for lag, pairs in by_lag.items():
+            axes.plot([lag] * len(pairs), [v for v, _ in pairs], ".", color=colour, markersize=3)
+    axes.locator_params(axis="x", integer=True)
+    axes.grid(axis="y")
+    axes.set(xlabel="Blocks apart", ylabel="Correlation of firm effects")
+
+
+@VALUES_FIGURES.add(
+    "values",
+    "Mean firm effects in twenty bins of the flow value, each with as many rows. Noise in the "
+    "values makes the slope too flat.",
+    tables=["firm_values", "explained"],
+)
+def _values(axes: "Axes", panel: Panel) -> None:
+    bins = panel.query("questions/values.binned", bins=_BINS)
+    axes.plot([value for value, _ in bins], [effect for _, effect in bins], "o", color=COLOURS[0])
+    axes.grid(axis="y")
+    axes.set(xlabel="Flow value (log)", ylabel="Mean firm effect")

@@ -1,16 +1,17 @@
 """The fit of `akm` that each question starts from, and the correction of forms in its effects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...jobs.job import Job
-from ...panel.controls import take_out_controls
+from ...panel.controls import Controls, take_out_controls
 from ...panel.network import Sample, choose_set, narrow
-from ...panel.records import Panel
+from ...panel.panel import Panel
+from ...results.tables import COEFFICIENTS
 from ...sql import Sql, render
 from ...udfs.akm.corrections import Conventions
 from ...udfs.akm.covariances import Bias, Design, Errors, Form, Precision, unit_variances
@@ -38,7 +39,7 @@ class Fitted:
     solver: LaplacianSolver
     accuracy: Accuracy
     fit: AkmFit
-    coefficients: list[Any]
+    controls: Controls | None
 
 
 def accuracy_of(job: Job) -> Accuracy:
@@ -46,27 +47,27 @@ def accuracy_of(job: Job) -> Accuracy:
 
 
 def prepare(
-    job: Job, panel: Panel, keeps_fields: bool = False
-) -> tuple[Sample, LaplacianSolver, list[Any]]:
-    """The narrowed sample net of its controls, its solver, and the rows of `coefficients`."""
-    options = job.options
-    sample = choose_set(job, panel, options.get("sample", "leave_out"))
+    job: Job, panel: Panel, **choices: Any
+) -> tuple[Sample, LaplacianSolver, Controls | None]:
+    """The narrowed sample net of its controls, and its solver. See `take_out_controls`."""
+    sample = choose_set(job, panel, job.options.get("sample", "leave_out"))
     job.progress.show("fitting the effects")
     require_room(job, sample.units, sample.counts.firms, added_bytes(job, sample))
     solver = firm_solver(sample.units, sample.counts.firms)
     if not sample.terms:
-        return narrow(job, sample), solver, []
-    sample, controls = take_out_controls(job, sample, solver, keeps_fields=keeps_fields)
-    return sample, solver, controls.coefficients
+        sample = replace(sample, tables={**sample.tables, "coefficients": COEFFICIENTS.of_rows([])})
+        return narrow(job, sample), solver, None
+    sample, controls = take_out_controls(job, sample, solver, **choices)
+    return sample, solver, controls
 
 
-def fit_additive(job: Job, panel: Panel) -> Fitted:
-    sample, solver, coefficients = prepare(job, panel)
+def fit_additive(job: Job, panel: Panel, **choices: Any) -> Fitted:
+    sample, solver, controls = prepare(job, panel, **choices)
     conventions = Conventions(leave_out=job.options.get("sample", "leave_out") == "leave_out")
     stayers, accuracy = fetch_stayers(job, sample, conventions), accuracy_of(job)
     fit = fit_within_memory(job, sample.units, stayers, solver, conventions, accuracy)
     hold_inference(job, sample.units, sample.counts.firms, added_bytes(job, sample))
-    return Fitted(sample, stayers, solver, accuracy, fit, coefficients)
+    return Fitted(sample, stayers, solver, accuracy, fit, controls)
 
 
 def added_bytes(job: Job, sample: Sample) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import SampleError, TwowayError
 from ...jobs.job import Job
+from ...panel.controls import Controls
 from ...panel.panel import Panel, rewrite
 from ...panel.records import Counts, subsample
 from ...results.tables import COEFFICIENTS, Result
@@ -14,17 +15,19 @@ from ...sql import Sql, identifier, render
 from ...udfs.akm.covariances import Form, plug_in
 from ...udfs.akm.variances import error_variances
 from ...udfs.questions.gaps import Group, split_premium
+from .control_errors import column_means, control_errors
 from .fitting import Fitted, added_bytes, biases, correlation, fit_additive, prepare, spell_out
 from .tables import CORRELATIONS, GAPS
 from .traits import TRAIT, Trait
 
 
 class _Own(NamedTuple):
-    """One group's fit, and the workers and the firms of its baseline."""
+    """One group's fit, its baseline's workers and firms, and with controls its table of workers."""
 
     fitted: Fitted
     group: Group
     baseline: tuple[int, int]
+    members: Sql | None
 
 
 def require_condition(job: Job, panel: Panel) -> None:
@@ -38,8 +41,9 @@ def require_condition(job: Job, panel: Panel) -> None:
 
 def compare_premiums(job: Job, trait: Trait, panel: Panel) -> Result:
     gateway = job.gateway
-    if job.options["controls"] or job.options["fixed_effects"]:
-        panel = _with_common_controls(job, panel)
+    common = None
+    if panel.terms:
+        panel, common = _with_common_controls(job, panel)
     (several,) = gateway.row("questions/gaps.in_several_groups", panel)
     if several:
         job.warn(
@@ -62,7 +66,10 @@ def compare_premiums(job: Job, trait: Trait, panel: Panel) -> Result:
             job.warn(f"Left out. {error}")
             continue
         described[number] = _describe(trait, number, own)
-        for part, found in split_premium(own.group, reference.group).items():
+        of_controls = _controls_variance(
+            job, trait, panel, common, {number: own, trait.reference: reference}
+        )
+        for part, found in split_premium(own.group, reference.group, of_controls).items():
             gaps.append(
                 (number, part, found.value, found.std_error, trait.names[trait.reference], *counts)
             )
@@ -93,23 +100,49 @@ def compare_premiums(job: Job, trait: Trait, panel: Panel) -> Result:
     )
 
 
-def _with_common_controls(job: Job, panel: Panel) -> Panel:
+def _with_common_controls(job: Job, panel: Panel) -> tuple[Panel, Controls | None]:
     """Each group's own controls have an arbitrary level, so their gap comes from a joint fit."""
     earlier = len(job.warnings)
-    sample = prepare(job, panel, keeps_fields=True)[0]
+    sample, _, controls = prepare(job, panel, keeps_fields=True)
     del job.warnings[earlier:]
     columns = tuple(name for name in sample.columns if name != "controls")
     sample = replace(sample, columns=columns, terms=panel.terms, tables={})
-    return rewrite(job, sample, "questions/gaps.with_common", "common")
+    return rewrite(job, sample, "questions/gaps.with_common", "common"), controls
+
+
+def _controls_variance(
+    job: Job, trait: Trait, panel: Panel, common: Controls | None, pair: dict[int, _Own]
+) -> float | None:
+    """Of the gap in the common controls, between two groups' rows at the firms of both."""
+    if common is None:
+        return 0.0
+    if not (common.sampling and (errors := control_errors(job, common))):
+        return None
+    with job.gateway.scope():
+        shared = job.gateway.load(
+            firm_number=np.intersect1d(*(own.group.number for own in pair.values()))
+        )
+        ours, theirs = (
+            column_means(
+                job,
+                common.sampling,
+                render(
+                    "questions/gaps.rows_of_group", trait, panel, own, number=number, shared=shared
+                ),
+                1,
+            )[0]
+            for number, own in pair.items()
+        )
+    return errors.variance(ours - theirs)
 
 
 def _fit_group(job: Job, trait: Trait, panel: Panel, number: int) -> _Own:
     gateway, label, earlier = job.gateway, trait.label(number), len(job.warnings)
     condition = render("questions/cells.at_level", trait, value=TRAIT, number=number)
     common = identifier("common") if "common" in panel.columns else 0.0
-    with gateway.scope():
+    with gateway.scope() as kept:
         try:
-            fitted = fit_additive(job, subsample(job, panel, Sql(condition)))
+            fitted = fit_additive(job, subsample(job, panel, condition), keeps_fields=True)
         except SampleError as error:
             raise SampleError(f"For {label} of the trait: {error}") from None
         sample, model = fitted.sample, spell_out(job, fitted)
@@ -121,6 +154,10 @@ def _fit_group(job: Job, trait: Trait, panel: Panel, number: int) -> _Own:
             origin=panel.centre,
         )
         (workers,) = gateway.row("questions/gaps.baseline_workers", sample)
+        members = None
+        if fitted.controls:
+            kept.append(members := gateway.table("questions/gaps.members", sample))
+    errors = control_errors(job, fitted.controls)
     job.warnings[earlier:] = [f"For {label}: {warning}" for warning in job.warnings[earlier:]]
     text = job.options["baseline"]
     if not workers:
@@ -133,13 +170,14 @@ def _fit_group(job: Job, trait: Trait, panel: Panel, number: int) -> _Own:
             f"baseline {text!r} holds in every row of {label}, whose mean firm effect is then zero "
             "by construction. Mark only the firms that pay no premium."
         )
-    group = Group(model, error_variances(model), **sums)
-    return _Own(fitted, group, (workers, int(np.count_nonzero(group.baseline))))
+    group = Group(model, error_variances(model), errors, **sums)
+    return _Own(fitted, group, (workers, int(np.count_nonzero(group.baseline))), members)
 
 
 def _describe(trait: Trait, number: int, own: _Own) -> tuple[Any, ...]:
     """What the result keeps of a group."""
-    terms = [(f"{trait.names[number]}: {term}", *rest) for term, *rest in own.fitted.coefficients]
+    rows = own.fitted.controls.coefficients if own.fitted.controls else []
+    terms = [(f"{trait.names[number]}: {term}", *rest) for term, *rest in rows]
     return own.fitted.sample.counts, own.group.number, own.group.effects, terms
 
 

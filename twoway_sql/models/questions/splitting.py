@@ -7,13 +7,14 @@ import numpy as np
 
 from ...jobs.job import Job
 from ...panel.network import Sample
-from ...panel.records import Panel
-from ...results.tables import COEFFICIENTS, DECOMPOSITION, Result
+from ...panel.panel import Panel
+from ...results.tables import DECOMPOSITION, Result
 from ...sql import identifier
 from ...udfs.akm.model import Model
 from ...udfs.akm.variances import error_variances
 from ...udfs.questions.cells import Cells
 from ...udfs.questions.splits import Grouping
+from ..akm.controls import correct_noise
 from ..akm.estimate import decompose, warn_of_fit
 from .fitting import biases, fetch_cells, fit_additive, number_levels, spell_out
 from .tables import BETWEEN
@@ -21,9 +22,16 @@ from .tables import BETWEEN
 
 def split_panel(job: Job, columns: Mapping[str, str], panel: Panel) -> Result:
     """`columns` has the column of the records for each item of `groups`."""
-    fitted = fit_additive(job, panel)
-    sample, fit = fitted.sample, fitted.fit
-    totals = decompose(fit.effects, fit.methods, sample, fitted.stayers)
+    fitted = fit_additive(job, panel, corrects_noise=True)
+    sample, stayers = fitted.sample, fitted.stayers
+    fit, noise = correct_noise(job, fitted.controls, sample, stayers, fitted.fit, fitted.solver)
+    totals = decompose(fit.effects, fit.methods, sample, stayers, noise=noise)
+    if noise:
+        job.warn(
+            "The noise in this many levels of controls is removed from each component, but not "
+            "split. Unless a component lies wholly between, that part keeps its share of the "
+            "noise, and the part within loses as much."
+        )
     warn_of_fit(job, fit, totals)
 
     model = spell_out(job, fitted)
@@ -47,7 +55,6 @@ def split_panel(job: Job, columns: Mapping[str, str], panel: Panel) -> Result:
     tables = {
         "between": BETWEEN.of_rows(rows),
         "decomposition": DECOMPOSITION.of_rows(totals),
-        "coefficients": COEFFICIENTS.of_rows(fitted.coefficients),
     }
     return sample.result(tables)
 

@@ -6,7 +6,7 @@ from typing import Any
 from ...results.display import Display, Layouts, Tables, in_turn
 from ...results.summary import Rows, draws_note, fixed, labelled, listed, wrap
 from . import articles
-from .figures import BETWEEN_FIGURES, GAPS_FIGURES, best_method
+from .figures import BETWEEN_FIGURES, DYNAMICS_FIGURES, GAPS_FIGURES, VALUES_FIGURES, best_method
 
 _COMPONENTS = ("var_outcome", "var_worker", "var_firm", "cov_worker_firm", "var_residual")
 
@@ -101,6 +101,36 @@ def _correlations(rows: Rows) -> str:
     return "Firm effects beside the reference's:\n" + labelled(lines, "trait_value", "method")
 
 
+def _autocovariances(rows: Rows) -> str:
+    """A line for each pair of blocks, with the methods across."""
+    lines: dict[Any, dict[str, Any]] = {}
+    for row in rows:
+        labels = {
+            name: str(row[name])
+            for name in ("subsample", "first_block", "second_block")
+            if name in row
+        }
+        line = lines.setdefault(tuple(labels.values()), labels | {"firms": row["firms"]})
+        value = row["correlation"]
+        line[f"{row['method']} cov"] = fixed(row["covariance"])
+        line[f"{row['method']} corr"] = "-" if value is None else f"{value:.4f}"
+    return listed(list(lines.values()), len(labels), most=80)
+
+
+def _explained(rows: Rows) -> str:
+    percents = ("share", "rows_kept")
+    lines = [
+        {**row, **{n: None if row[n] is None else f"{row[n]:.1%}" for n in percents}}
+        for row in rows
+    ]
+    note = wrap(
+        "leave_out removes the noise from both sides, at the firms that have a value in both "
+        "halves of the workers. The table sample is that of the effects; values use all firms."
+    )
+    table = labelled(lines, "method")
+    return f"The share of var_firm that the flow values explain:\n{table}\n{note}"
+
+
 def _answers_only(tables: Tables, layouts: Layouts) -> list[str]:
     """Of many subsamples, the steps and the coefficients would bury the answer."""
     split = any("subsample" in row for row in tables.get("sample", []))
@@ -118,3 +148,5 @@ GAPS_DISPLAY = Display(
     centred=False,
     article=articles.gaps,
 )
+DYNAMICS_DISPLAY = Display({"autocovariances": _autocovariances}, DYNAMICS_FIGURES, _answers_only)
+VALUES_DISPLAY = Display({"explained": _explained}, VALUES_FIGURES, _answers_only, main="explained")

@@ -1,18 +1,21 @@
 """The values of the trait that `gaps` compares, and their gaps in one fit of all of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ...errors import SampleError, TwowayError, listing, suggest
 from ...jobs.job import Job
-from ...panel.records import Panel
-from ...results.tables import COEFFICIENTS, Column, Result, Table
+from ...panel.panel import Panel
+from ...results.tables import Result, Table
 from ...sql import Sql, identifier, render
 from ...udfs.akm.variances import error_variances
-from ...udfs.questions.gaps import split_gap
-from .fitting import fetch_cells, fit_additive, number_levels, spell_out
-from .tables import GAPS
+from ...udfs.jit import Floats
+from ...udfs.questions.cells import Cells, determines
+from ...udfs.questions.gaps import ControlMeans, split_gap
+from .control_errors import column_means, control_errors
+from .fitting import Fitted, fetch_cells, fit_additive, number_levels, spell_out
+from .tables import GAPS, numbered
 
 MAX_VALUES = 50
 TRAIT = identifier("trait")
@@ -35,10 +38,8 @@ class Trait:
 
     def table(self, table: Table, rows: Sequence[Sequence[Any]]) -> Sql:
         """The query of a table whose rows start with the number of a value."""
-        numbered = replace(
-            table, columns=[Column("level_number", "INTEGER", ""), *table.columns[1:]]
-        )
-        return render("questions/cells.with_levels", self, query=numbered.of_rows(rows))
+        query = numbered(table, "level_number").of_rows(rows)
+        return render("questions/cells.with_levels", self, query=query)
 
 
 def read_trait(job: Job, panel: Panel) -> Trait:
@@ -83,7 +84,7 @@ def _as_number(text: str) -> float:
 
 def compare_groups(job: Job, trait: Trait, panel: Panel) -> Result:
     """All groups share each firm's effect."""
-    fitted = fit_additive(job, panel)
+    fitted = fit_additive(job, panel, keeps_fields=True)
     model = spell_out(job, fitted)
     cells = fetch_cells(job, fitted.sample, model, TRAIT, trait.levels)
     counts = [cells.counts(cells.level == number) for number in range(len(trait.names))]
@@ -98,15 +99,29 @@ def compare_groups(job: Job, trait: Trait, panel: Panel) -> Result:
         job.warn(f"These values of the trait are not in the sample: {listing(absent, 10)}.")
 
     job.progress.show("standard errors")
-    variances, rows = error_variances(model), []
+    variances, means, rows = error_variances(model), _control_means(job, trait, fitted, cells), []
     for number in present:
         fewest = list(map(min, counts[number], counts[trait.reference]))
-        for part, found in split_gap(model, variances, cells, number, trait.reference).items():
+        for part, found in split_gap(
+            model, variances, cells, means, number, trait.reference
+        ).items():
             rows.append(
                 (number, part, found.value, found.std_error, trait.names[trait.reference], *fewest)
             )
-    tables = {
-        "gaps": trait.table(GAPS, rows),
-        "coefficients": COEFFICIENTS.of_rows(fitted.coefficients),
-    }
-    return fitted.sample.result(tables)
+    return fitted.sample.result({"gaps": trait.table(GAPS, rows)})
+
+
+def _control_means(job: Job, trait: Trait, fitted: Fitted, cells: Cells) -> ControlMeans | None:
+    errors, sampling = (
+        control_errors(job, fitted.controls),
+        fitted.controls and fitted.controls.sampling,
+    )
+    if not (errors and sampling):
+        return None
+
+    def means(step: str) -> Floats:
+        rows = render(f"questions/gaps.{step}", trait, fitted.sample)
+        return column_means(job, sampling, rows, len(trait.names))
+
+    of_rows, is_fixed = means("rows_by_level"), determines(cells.worker, cells.level)
+    return ControlMeans(errors, of_rows, of_rows if is_fixed else means("careers_by_level"))
