@@ -1,13 +1,5 @@
 -- Sums by match and by the level of a column. The sample has been narrowed.
 
--- name: levels
-SELECT level, CAST(row_number() OVER (ORDER BY level) - 1 AS INTEGER) AS level_number
-FROM (SELECT DISTINCT {{value}} AS level FROM {{records}})
-WHERE {{> panel/rules.known id=level}};
-
--- name: level_names
-SELECT CAST(level AS VARCHAR) FROM {{levels}} ORDER BY level_number LIMIT {{most}};
-
 -- name: missing
 SELECT count(*) FROM {{records}} WHERE NOT {{> panel/rules.known}};
 

@@ -42,6 +42,7 @@ CASES = {
     "grouped_akm with own classes": {"classes": 3, "own_class_movers": 60},
     "describe": {},
     "event_study": {"bins": 2},
+    "event_study by coworkers": {"bins": 2, "rank_by": "coworkers"},
     "mobility_bias": {"min_movers": 5, "shares": [0.5, 1], "repetitions": 2, "classes": 2},
     "mobility_bias within firms": {
         "shares": [0.5],

@@ -96,6 +96,12 @@ def control(job: Job, source: Source, text: str) -> Written:
     return Written(factors, tuple(name for kind, name in parts if kind != "i"))
 
 
+def category(source: Source, text: str) -> str | None:
+    """The `g` of `i.g`, or None if the text is not marked as a category."""
+    kind, name = _prefixed(source, text)
+    return name if kind == "i" else None
+
+
 def _ambiguous(text: str, pieces: list[str]) -> TwowayError:
     first, rest = pieces[0], "#".join(pieces[1:])
     return TwowayError(

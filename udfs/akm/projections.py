@@ -20,6 +20,7 @@ from .variances import Variances
 _REDUNDANT = 1e-9
 # A leave-out variance with this relative noise counts as much as the one from residuals.
 HALF_TRUSTED = 0.1
+_UNITS_AT_ONCE = 2**12
 
 
 class Covariates(NamedTuple):
@@ -28,11 +29,15 @@ class Covariates(NamedTuple):
     owner: (rows,) the number of the row's firm or worker.
     weight: (rows,).
     values: (terms, rows) ones, and then each covariate less a value near its mean.
+    squared_weights, records: a row may stand for several equal records. These are the sum
+        (rows,) of their squared weights, and the number of records in the batch.
     """
 
     owner: Integers
     weight: Floats
     values: Floats
+    squared_weights: Floats
+    records: int
 
 
 @dataclass(frozen=True)
@@ -60,12 +65,12 @@ def project(
     effects = model.worker_effects() if of_workers else model.fit.effects.firm
     terms, rows = len(centres) + 1, 0
     scatter, sums = np.zeros((terms, terms)), np.zeros((terms, len(effects)))
-    for owner, weight, values in batches():
+    for owner, weight, values, _, records in batches():
         weighted = values * weight
-        scatter += np.einsum("ai,bi", weighted, values)
+        scatter += weighted @ values.T
         for term in range(terms):
             np.add.at(sums[term], owner, weighted[term])
-        rows += len(owner)
+        rows += records
     if not rows:
         return None
     factor, kept = factor_independent(scatter, _REDUNDANT * scatter.diagonal())
@@ -73,18 +78,21 @@ def project(
     centred = inverse @ np.einsum("ki,i", sums, effects)[kept]
 
     meat = np.zeros((len(kept), len(kept)))
-    for owner, weight, values in batches():
+    for owner, _, values, squared_weights, _ in batches():
         values = values[kept]
-        scores = values * (weight * (effects[owner] - np.einsum("k,ki", centred, values)))
-        meat += np.einsum("ai,bi", scores, scores)
+        residual = effects[owner] - np.einsum("k,ki", centred, values)
+        meat += (values * (squared_weights * residual**2)) @ values.T
 
     # The constant is reported at covariates of zero, and so nearly repeats the slopes of those
     # that are far from zero. The joint covariance is therefore found before it is moved there.
     moved = np.eye(len(kept))
     moved[0, 1:] = -centres[np.array(kept[1:], int) - 1]
-    responses = model.responses(np.einsum("ab,bi->ai", inverse, sums[kept]), of_workers)
+    responses = model.responses(inverse @ sums[kept], of_workers)
     variance = variances.for_sums(model, responses[1:] if len(kept) > 1 else responses)
-    slopes = np.array([np.einsum("ki,i", responses[1:], variance * row) for row in responses[1:]])
+    slopes = np.zeros((len(kept) - 1, len(kept) - 1))
+    for first in range(0, len(variance), _UNITS_AT_ONCE):
+        part = responses[1:, first : first + _UNITS_AT_ONCE]
+        slopes += (part * variance[first : first + _UNITS_AT_ONCE]) @ part.T
     responses[0] = np.einsum("k,ki", moved[0], responses)
     errors = np.sqrt([variance_of_sum(model, variances, response) for response in responses])
 

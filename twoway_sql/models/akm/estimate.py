@@ -23,6 +23,7 @@ from ...udfs.decomposition import Components, Row, decomposition_rows
 from ...udfs.jit import Floats
 from ...udfs.panel.design import Stayers, firm_solver
 from .controls import correct_noise, full_rows
+from .covariates import Covariate
 from .inference import add_intervals, check_bottleneck, fetch_all_units, rank_firms
 from .memory import added_by_inference, fit_within_memory, hold_inference, require_room
 from .projections import project_effects
@@ -43,12 +44,12 @@ class Settings(NamedTuple):
     draws: int | None
     seed: int
     std_errors: bool
-    firm_covariates: Sequence[str]
-    worker_covariates: Sequence[str]
     cluster: str
 
 
-def fit_panel(job: Job, settings: Settings, panel: Panel) -> Result:
+def fit_panel(
+    job: Job, settings: Settings, covariates: Mapping[str, Sequence[Covariate]], panel: Panel
+) -> Result:
     population = panel.counts.rows
     if not settings.moves_across_gaps:
         panel = cut_at_moves_across_gaps(job, panel)
@@ -59,10 +60,7 @@ def fit_panel(job: Job, settings: Settings, panel: Panel) -> Result:
     sample = choose_set(job, panel, settings.sample, settings.unit)
 
     job.progress.show("fitting the effects")
-    firms, covariates = (
-        sample.counts.firms,
-        {"firm": settings.firm_covariates, "worker": settings.worker_covariates},
-    )
+    firms = sample.counts.firms
     with_inference = settings.std_errors or any(covariates.values())
     added = added_by_inference(job, sample, covariates) if with_inference else 0
     require_room(job, sample.units, firms, added)

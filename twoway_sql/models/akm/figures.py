@@ -3,7 +3,15 @@
 from typing import TYPE_CHECKING, Any, cast
 
 from ...results.figures.decomposition import MOST_LINES
-from ...results.figures.drawing import COLOURS, Figures, Panel, as_percent, first_of, in_columns
+from ...results.figures.drawing import (
+    COLOURS,
+    Figures,
+    Panel,
+    as_percent,
+    first_of,
+    in_columns,
+    plain,
+)
 from ...results.markup import COMPONENTS
 
 if TYPE_CHECKING:
@@ -11,7 +19,7 @@ if TYPE_CHECKING:
 
 FIGURES = Figures()
 
-_MOST_BINS = 40
+_MOST_BINS, _MOST_COVARIATES, _MOST_TICKS = 40, 12, 8
 
 
 @FIGURES.add(
@@ -108,3 +116,41 @@ def _intervals(axes: "Axes", panel: Panel) -> None:
         column.grid(False)
     figure.set_figheight(1.5 + 0.35 * len(labels))
     figure.supxlabel("Estimate and 95% interval" + first_of(len(labels), len(every)), fontsize=9)
+
+
+@FIGURES.add(
+    "firm_covariates",
+    "Mean firm effects against each covariate, in up to twenty bins with equal numbers of rows, or "
+    "by level. At most twelve covariates are drawn, or with subsamples side by side, the first.",
+    tables=["binned_effects"],
+)
+def _firm_covariates(axes: "Axes", panel: Panel) -> None:
+    by_covariate: dict[str, list[dict[str, Any]]] = {}
+    for row in panel.rows("binned_effects"):
+        by_covariate.setdefault(row["covariate"], []).append(row)
+    shown = list(by_covariate.items())[: 1 if panel.small else _MOST_COVARIATES]
+    figure: Any = axes.figure
+    columns = 2 if len(shown) == 4 else min(len(shown), 3)
+    grid = [axes]
+    if len(shown) > 1:
+        lines = -(-len(shown) // columns)
+        axes.remove()
+        grid = [figure.add_subplot(lines, columns, 1)]
+        grid += [
+            figure.add_subplot(lines, columns, i + 1, sharey=grid[0]) for i in range(1, len(shown))
+        ]
+        figure.set_figheight(0.5 + 2 * lines)
+    for i, (own, (covariate, rows)) in enumerate(zip(grid, shown, strict=False)):
+        is_category = rows[0]["level"] is not None
+        places = [row["bin" if is_category else "value"] for row in rows]
+        own.plot(places, [row["effect"] for row in rows], "o", color=COLOURS[0], markersize=3.5)
+        name = covariate.removeprefix("i.") if is_category else covariate
+        if is_category:
+            step = -(-len(rows) // _MOST_TICKS)
+            labels = [
+                plain(str(panel.labels.value(name, row["level"])), 14) for row in rows[::step]
+            ]
+            own.set_xticks(places[::step], labels, rotation=90 * (max(map(len, labels)) > 3))
+        own.grid(axis="y")
+        own.set(xlabel=plain(name, 90 // columns), ylabel="" if i % columns else "Mean firm effect")
+        own.tick_params(labelleft=not i % columns)

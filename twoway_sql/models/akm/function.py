@@ -8,10 +8,9 @@ from typing import Annotated, Literal
 from ...declare import declare, options
 from ...declare.options import Help
 from ...errors import TwowayError
-from ...inputs.columns import Columns
 from ...inputs.sources import open_source
 from ...jobs.job import Job
-from ...panel.fields import read_field, read_fields
+from ...panel.fields import read_fields
 from ...panel.records import read_panel
 from ...panel.subsamples import fit_each
 from ...results.tables import (
@@ -26,8 +25,11 @@ from ...results.tables import (
     of_each_sample,
 )
 from ...sql import Sql, identifier, joined, render
+from .covariates import read_covariates
 from .summary import DISPLAY
 from .tables import (
+    BINNED_EFFECTS,
+    COVARIATE_SHARES,
     INTERVALS,
     NETWORK,
     OBSERVATIONS,
@@ -46,6 +48,7 @@ MAX_COVARIATES = 50
     *of_each_sample(WORKER_EFFECTS, COEFFICIENTS, PARAMETERS, OBSERVATIONS, RESIDUALS),
     SUBSAMPLES,
     *of_each_sample(NETWORK, INTERVALS, PROJECTIONS, TESTS, FULL_DECOMPOSITION),
+    *of_each_sample(COVARIATE_SHARES, BINNED_EFFECTS),
     display=DISPLAY,
 )
 def akm(
@@ -106,10 +109,12 @@ def akm(
         ),
     ] = False,
     firm_covariates: Annotated[
-        Sequence[str], Help("Numeric columns or expressions to regress the firm effects on.")
+        Sequence[str],
+        Help("Columns or expressions to regress the firm effects on. i.g is a category."),
     ] = (),
     worker_covariates: Annotated[
-        Sequence[str], Help("Numeric columns or expressions to regress the worker effects on.")
+        Sequence[str],
+        Help("Columns or expressions to regress the worker effects on. i.g is a category."),
     ] = (),
     cluster: Annotated[
         Literal["worker", "firm", "match"],
@@ -131,17 +136,18 @@ def akm(
     job.need_records({"unit='observation'": unit == "observation", **covariates})
     job.start_loading_kernels()
     source = open_source(job, data)
-    fields, columns = read_fields(job, source), Columns(job, source)
-    for option, texts in covariates.items():
-        for i, text in enumerate(texts):
-            fields[f"{option}_{i}"] = read_field(columns, option, text, numeric=True, of_firm=True)
+    fields = read_fields(job, source)
+    regressors, of_effects = read_covariates(job, source, covariates)
+    fields |= of_effects
     panel = read_panel(job, source, fields)
 
     # Importing the kernels takes most of a second, which `--help` should not wait for.
     from .estimate import Settings, fit_panel, residuals_view
 
     settings = Settings(*(job.options[option] for option in Settings._fields))
-    result = fit_each(job, panel, len(group_by), rolling, partial(fit_panel, job, settings))
+    result = fit_each(
+        job, panel, len(group_by), rolling, partial(fit_panel, job, settings, regressors)
+    )
     tables, split = dict(result.tables), "subsamples" in result.tables
     if split and std_errors:
         ordered = joined(identifier(column.name) for column in RANKED_FIRM_EFFECTS.columns)
@@ -165,5 +171,5 @@ def _check_inference(
         if len(texts) > MAX_COVARIATES:
             raise TwowayError(
                 f"{option} lists {len(texts):,} covariates, and the limit is {MAX_COVARIATES}. "
-                "Leave some out, or group the categories that they stand for."
+                "Leave some out. For a category, write i.g in place of its indicators."
             )

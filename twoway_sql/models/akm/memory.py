@@ -1,6 +1,6 @@
 """Runs the AKM kernels within the job's memory."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sized
 from dataclasses import replace
 
 from ...jobs.job import Job
@@ -14,7 +14,7 @@ from ...udfs.panel.design import Movers, Stayers
 from ...udfs.panel.memory import block_bytes, fit_bytes, inference_bytes, projection_bytes
 
 
-def added_by_inference(job: Job, sample: Sample, covariates: Mapping[str, Sequence[str]]) -> int:
+def added_by_inference(job: Job, sample: Sample, covariates: Mapping[str, Sized]) -> int:
     """The bytes for standard errors, and for the larger projection, of `firm` or of `worker`."""
     counts = sample.counts
     units, effects = len(sample.units.firm), {"firm": counts.firms, "worker": counts.workers}

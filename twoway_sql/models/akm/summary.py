@@ -122,11 +122,25 @@ def _mobility(tables: Mapping[str, Rows]) -> str:
     )
 
 
+def _covariate_shares(rows: Rows) -> str:
+    lines: dict[Any, dict[str, Any]] = {}
+    for row in rows:
+        labels = {name: row[name] for name in ("subsample", "covariate") if name in row}
+        line = lines.setdefault(tuple(labels.values()), labels)
+        line[row["method"]] = None if row["share"] is None else f"{row['share']:.1%}"
+    return "The share of var_firm that each explains alone:\n" + labelled(
+        list(lines.values()), "covariate"
+    )
+
+
 def _arrange(tables: Tables, layouts: Layouts) -> list[str]:
     parts = []
     if "subsample" in next(iter(tables.get("decomposition", [])), ()):
         parts.append(_by_subsample(tables))
-        layouts = {name: layouts[name] for name in ("intervals", "projections", "tests")}
+        layouts = {
+            name: layouts[name]
+            for name in ("intervals", "projections", "tests", "covariate_shares")
+        }
     parts += in_turn(counted_from_input(tables), layouts)
     return [*parts, _mobility(tables) if tables.get("network") else ""]
 
@@ -137,6 +151,7 @@ DISPLAY = Display(
         "intervals": intervals,
         "projections": lambda rows: labelled(rows, "kind", "term"),
         "tests": lambda rows: labelled(rows, "test"),
+        "covariate_shares": _covariate_shares,
         "parameters": with_coverage,
         "network": lambda rows: "",
     },

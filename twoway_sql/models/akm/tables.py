@@ -1,6 +1,15 @@
 """The tables that only `akm` has."""
 
-from ...results.tables import FIRM, FIRM_EFFECTS, SUBSAMPLE, WHOLE_SAMPLE, WORKER, Column, Table
+from ...results.tables import (
+    FIRM,
+    FIRM_EFFECTS,
+    SUBSAMPLE,
+    WHOLE_SAMPLE,
+    WORKER,
+    Cells,
+    Column,
+    Table,
+)
 
 _ASKED = ("std_errors",)
 
@@ -57,8 +66,8 @@ PROJECTIONS = Table(
     "projections",
     "With firm_covariates or worker_covariates: regressions of the effects on them, over rows.",
     [
-        Column("term", "VARCHAR", "The covariate, or constant."),
-        Column("estimate", "DOUBLE", "The coefficient; NULL if the term is dropped."),
+        Column("term", "VARCHAR", "The covariate, with its level if it has any, or constant."),
+        Column("estimate", "DOUBLE", "The coefficient: 0 for a first level, and NULL if dropped."),
         Column("std_error", "DOUBLE", "Its error from the noise in the estimated effects."),
         Column(
             "naive_std_error",
@@ -81,6 +90,36 @@ TESTS = Table(
     ],
     # No cells, as for the regressions themselves.
     level="aggregate",
+)
+_COVARIATE = Column("covariate", "VARCHAR", "The item of firm_covariates.")
+COVARIATE_SHARES = Table(
+    "covariate_shares",
+    "With firm_covariates: how much of the variance of firm effects each explains on its own.",
+    [
+        _COVARIATE,
+        Column("method", "VARCHAR", "plug_in or leave_out."),
+        Column("variance", "DOUBLE", "Of its levels' mean effects, or of the fitted line."),
+        Column(
+            "share", "DOUBLE", "Of var_firm in the rows that have it; NULL if that is not above 0."
+        ),
+        Column("firms", "BIGINT", "The firms in its smallest level or bin."),
+    ],
+    level="aggregate",
+    cells=Cells(("firms",)),
+)
+BINNED_EFFECTS = Table(
+    "binned_effects",
+    "With firm_covariates: the mean firm effect in each level of each, or in up to 20 equal bins.",
+    [
+        _COVARIATE,
+        Column("bin", "INTEGER", "The place of the level or bin, from 1."),
+        Column("level", "VARCHAR", "The level; NULL for a number."),
+        Column("value", "DOUBLE", "The mean of the covariate; NULL for a category."),
+        Column("effect", "DOUBLE", "The mean firm effect, over rows."),
+        Column("firms", "BIGINT", "The firms with rows there."),
+    ],
+    level="aggregate",
+    cells=Cells(("firms",)),
 )
 NETWORK = Table(
     "network",

@@ -36,7 +36,9 @@ def best_method(rows: Rows) -> str:
     tables=["between"],
 )
 def _between(axes: "Axes", panel: Panel) -> None:
-    rows = panel.rows("between")
+    # `publish` may have withheld all of a subsample's rows.
+    if not (rows := panel.rows("between")):
+        return
     method = best_method(rows)
     shares = {
         (r["grouped_by"], r["part"], r["component"]): r["share"]
@@ -107,7 +109,8 @@ def _gaps(axes: "Axes", panel: Panel) -> None:
     rows = [row for row in panel.rows("gaps") if not row["part"].endswith("_alternative")]
     # Without controls, or for a fixed trait, some parts are zero by construction.
     shown = {row["part"] for row in rows if abs(row["estimate"]) > 1e-9} | {"total", "firm"}
-    rows = [row for row in rows if row["part"] in shown]
+    if not (rows := [row for row in rows if row["part"] in shown]):
+        return
     parts = list(dict.fromkeys(row["part"] for row in rows))
     values = list(dict.fromkeys(row["trait_value"] for row in rows))[:_MOST_ITEMS]
     height = 0.7 / len(values)

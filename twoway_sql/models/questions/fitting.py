@@ -97,7 +97,7 @@ def biases(
 
 def number_levels(job: Job, panel: Panel, column: Sql) -> Sql:
     """The table of a column's known values, each with its `level_number`."""
-    return job.gateway.table("questions/cells.levels", panel, value=column)
+    return job.gateway.table("akm/covariates.levels", panel, value=column)
 
 
 def fetch_cells(job: Job, sample: Sample, model: Model, column: Sql, levels: Sql) -> Cells:

@@ -23,7 +23,9 @@ def _between(rows: Rows) -> str:
                 key: row[key] for key in ("grouped_by", "part", "subsample", "method") if key in row
             }
             line = lines.setdefault(tuple(labels.values()), labels | dict.fromkeys(_COMPONENTS))
-            line[row["component"]] = f"{row['estimate']:.{digits}f} {row['share']:6.1%}"
+            line[row["component"]] = (
+                f"{round(row['estimate'], digits) + 0:.{digits}f} {round(row['share'], 3) + 0:6.1%}"
+            )
     # With subsamples, each part's lines follow each other, so that a trend can be read down.
     order = list(dict.fromkeys(key[:2] for key in lines))
     ordered = [lines[key] for key in sorted(lines, key=lambda key: order.index(key[:2]))]

@@ -45,7 +45,7 @@ class Trait:
 def read_trait(job: Job, panel: Panel) -> Trait:
     gateway, text, wanted = job.gateway, job.options["trait"], job.options["reference"]
     levels = number_levels(job, panel, TRAIT)
-    found = gateway.run("questions/cells.level_names", levels=levels, most=MAX_VALUES + 1)
+    found = gateway.run("akm/covariates.level_names", levels=levels, most=MAX_VALUES + 1)
     names = [name for (name,) in found]
     if len(names) > MAX_VALUES:
         raise TwowayError(

@@ -1,6 +1,6 @@
 """`event_study`: mean outcomes around a move, by the pay of the firms left and joined."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from ...declare import declare, options
 from ...declare.options import Help
@@ -32,8 +32,15 @@ def event_study(
     top_code: options.TopCode = None,
     fit: Annotated[
         str | None,
-        Help("A stored fit whose firm effects rank the firms. By default their stayers' pay does."),
+        Help("A stored fit whose firm effects rank the firms, in place of rank_by."),
     ] = None,
+    rank_by: Annotated[
+        Literal["stayers", "coworkers"],
+        Help(
+            "Whose mean outcome ranks a job: the firm's stayers' over all periods, or the mover's "
+            "coworkers' in the periods just before and after the move."
+        ),
+    ] = "stayers",
     bins: options.Bins = 4,
     before: Annotated[
         int, Help("The consecutive periods needed, and shown, at the old firm.", minimum=1)
@@ -49,6 +56,8 @@ def event_study(
     If effects are additive and mobility is exogenous, profiles are flat on both sides of a move,
     and opposite moves give opposite changes.
     """
+    if fit is not None and rank_by != "stayers":
+        raise TwowayError(f"Both fit and rank_by={rank_by!r} would rank the firms. Leave one out.")
     gateway = job.gateway
     effects = None if fit is None else _firm_effects(job, fit)
     panel = with_calendar(job, read_panel(job, open_source(job, data)), "event_study")
@@ -60,13 +69,21 @@ def event_study(
         require_same_firms(job, panel, effects, "fit")
 
     job.progress.show("following the movers")
-    ranking = "coworker_pay" if effects is None else "fitted_pay"
-    pay = render(f"studies/event_study.{ranking}", panel, effects=effects)
-    groups = gateway.table("studies/event_study.firm_groups", panel, bins=bins, pay=pay)
     mover_rows = subquery("studies/event_study.mover_rows", panel)
     runs = gateway.table("studies/event_study.runs", panel, records=mover_rows)
     window = {"before": before, "after": after}
-    events = gateway.table("studies/event_study.moves", rows=runs, firm_groups=groups, **window)
+    if rank_by == "coworkers":
+        groups = gateway.table("studies/event_study.job_groups", panel, bins=bins)
+        events = gateway.table(
+            "studies/event_study.moves_by_job", rows=runs, groups=groups, **window
+        )
+    else:
+        ranking = "stayer_pay" if effects is None else "fitted_pay"
+        pay = render(f"studies/event_study.{ranking}", panel, effects=effects)
+        groups = gateway.table("studies/event_study.firm_groups", panel, bins=bins, pay=pay)
+        events = gateway.table(
+            "studies/event_study.moves_by_firm", rows=runs, groups=groups, **window
+        )
     moves, long_enough, used = gateway.row("studies/event_study.counts", moves=events)
     if not long_enough:
         raise TwowayError(
@@ -75,10 +92,12 @@ def event_study(
             "give as period an expression that numbers them 1, 2, 3."
         )
     if not used:
-        lack = "stayers, whose pay ranks them" if fit is None else f"an effect in the fit {fit!r}"
+        lack = (
+            f"{rank_by}, whose pay ranks them" if fit is None else f"an effect in the fit {fit!r}"
+        )
         raise TwowayError(
             f"None of the {long_enough:,} moves is between two firms that have {lack}. Rank the "
-            "firms by a fit of these records, with the option fit."
+            "firms in another way: see the options rank_by and fit."
         )
     counts = {"moves": moves, "moves_long_enough": long_enough, "moves_used": used}
     tables = {
@@ -90,7 +109,8 @@ def event_study(
 
 def _firm_effects(job: Job, fit: str) -> Sql:
     tables = Store(job.gateway).find(fit).tables
-    if "firm_effects" not in tables or "subsamples" in tables:
+    columns = job.gateway.columns(tables["firm_effects"]) if "firm_effects" in tables else {}
+    if not columns or {"subsample", "trait_value", "block"} & columns.keys():
         raise TwowayError(
             f"The fit {fit!r} does not have one effect for each firm. Name a fit of akm made "
             "without group_by and rolling."

@@ -2,16 +2,20 @@
 
 from functools import partial
 from itertools import cycle
-from typing import TYPE_CHECKING
+from statistics import fmean
+from typing import TYPE_CHECKING, Any
 
 from ...results.figures.decomposition import share_bars
 from ...results.figures.drawing import COLOURS, MARKERS, Figures, Panel, as_percent, plain
 from ...results.markup import METHOD_COLOURS, METHODS
+from ...results.summary import Rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FIGURES, HEADLINE = Figures(), Figures()
+
+_MOST_PAIRS = 10
 
 _MOST_GROUPS = 12
 
@@ -82,6 +86,61 @@ def _event_study(axes: "Axes", panel: Panel) -> None:
     axes.locator_params(axis="x", integer=True)
     axes.set(xlabel="Periods since the move (0 is the first at the new firm)")
     axes.set(ylabel="Mean outcome")
+
+
+def opposite_changes(rows: Rows) -> dict[tuple[int, int], tuple[float, float]]:
+    """For a lower and a higher group, the change on moving up and on moving down.
+
+    A change is the mean after the move less the mean before it, and less the change on moving
+    within the group left, which stands for the trend. Without such moves, the other groups' do.
+    """
+    cells: dict[tuple[int, int], list[Any]] = {}
+    for row in rows:
+        cells.setdefault((row["origin"], row["destination"]), []).append(row)
+    changes = {
+        cell: fmean(r["mean"] for r in own if r["event_time"] >= 0)
+        - fmean(r["mean"] for r in own if r["event_time"] < 0)
+        for cell, own in cells.items()
+    }
+    trends = {origin: change for (origin, to), change in changes.items() if origin == to}
+    usual = fmean(trends.values()) if trends else 0
+    return {
+        (low, high): (up - trends.get(low, usual), changes[high, low] - trends.get(high, usual))
+        for (low, high), up in changes.items()
+        if low < high and (high, low) in changes
+    }
+
+
+@FIGURES.add(
+    "symmetry",
+    "The change on moving up between two pay groups against that on moving down, each less the "
+    "change on moving within the group left. With additive effects and exogenous moves, they lie "
+    "on the line.",
+    tables=["event_study"],
+)
+def _symmetry(axes: "Axes", panel: Panel) -> None:
+    pairs = opposite_changes(panel.rows("event_study"))
+    ups, downs = ([changes[side] for changes in pairs.values()] for side in range(2))
+    ends = [min([0, *ups, *(-down for down in downs)]), max([0, *ups, *(-down for down in downs)])]
+    axes.plot(
+        ends, [-end for end in ends], color="#999999", linewidth=0.8, label="Equal and opposite"
+    )
+    axes.plot(ups, downs, "o", color=COLOURS[0])
+    # Pairs that are as many groups apart lie close together, so their labels take turns.
+    for i, ((low, high), place) in enumerate(sorted(pairs.items(), key=lambda item: item[1][0])):
+        if len(pairs) <= _MOST_PAIRS:
+            side = (-1) ** i
+            axes.annotate(
+                f"{low} and {high}",
+                place,
+                (6 * side, 4 * side),
+                textcoords="offset points",
+                fontsize=7.5,
+                ha="left" if side > 0 else "right",
+                va="center",
+            )
+    axes.margins(0.08)
+    axes.set(xlabel="Change on moving up", ylabel="Change on moving down")
 
 
 @HEADLINE.add(

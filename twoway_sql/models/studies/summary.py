@@ -10,7 +10,7 @@ from ...results.markup import COMPONENTS, METHODS, Grid, chosen_methods, decimal
 from ...results.summary import Rows, fixed, labelled, listed, sideways
 from ..akm.summary import whole_variance, with_coverage
 from ..classes.summary import arrange, headline, headline_text
-from .figures import FIGURES, HEADLINE
+from .figures import FIGURES, HEADLINE, opposite_changes
 
 
 def _event_study(rows: Rows) -> str:
@@ -20,7 +20,13 @@ def _event_study(rows: Rows) -> str:
         first = {name: row[name] for name in ("origin", "destination", "moves")}
         line = lines.setdefault((row["origin"], row["destination"]), first)
         line[f"t={row['event_time']}"] = f"{row['mean']:.4f}"
-    return listed(list(lines.values()), labels=2)
+    pairs = [
+        {"lower": low, "higher": high, "up": f"{up:+.4f}", "down": f"{down:+.4f}"}
+        for (low, high), (up, down) in opposite_changes(rows).items()
+    ]
+    text = listed(list(lines.values()), labels=2)
+    title = "Changes on moving up and down, less that on moving within the group left:"
+    return f"{text}\n\n{title}\n{listed(pairs, labels=2)}" if pairs else text
 
 
 def _mobility_bias(rows: Rows) -> str:

@@ -1,0 +1,34 @@
+"""Reads the covariates that effects are regressed on."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ...inputs.columns import Columns
+from ...inputs.sources import Source
+from ...inputs.terms import category
+from ...jobs.job import Job
+from ...panel.fields import Field, read_field
+
+
+class Covariate(NamedTuple):
+    """text: as it was written. name: without any `i.`. column: its place in the records."""
+
+    text: str
+    name: str
+    column: str
+    is_category: bool
+
+
+def read_covariates(
+    job: Job, source: Source, options: Mapping[str, Sequence[str]]
+) -> tuple[dict[str, list[Covariate]], dict[str, Field]]:
+    """Those of `firm` and of `worker`, and their fields."""
+    columns, fields = Columns(job, source), {}
+    covariates: dict[str, list[Covariate]] = {}
+    for option, texts in options.items():
+        own = covariates[option.removesuffix("_covariates")] = []
+        for i, text in enumerate(texts):
+            name = category(source, text)
+            own.append(Covariate(text, name or text, f"{option}_{i}", name is not None))
+            fields[own[-1].column] = read_field(columns, option, name or text, not name, True)
+    return covariates, fields
