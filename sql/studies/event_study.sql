@@ -30,7 +30,8 @@ FROM (
         + rank() OVER (PARTITION BY period ORDER BY pay) - 1
     ) / (2 * CAST(count(*) OVER (PARTITION BY period) AS DOUBLE))) AS INTEGER) AS job_group
     FROM (
-        SELECT worker, period, round((total - {{net}}) / (rows - 1), 10) AS pay
+        -- Rounded, so that the order of a sum breaks no tie.
+        SELECT worker, period, floor((total - {{net}}) / (rows - 1) / {{spread}} * 1e10 + 0.5) AS pay
         FROM {{records}}
         JOIN (
             SELECT firm, period, sum({{net}}) AS total, count(*) AS rows

@@ -62,7 +62,7 @@ def test_shares_equal_dense_algebra(firms, fit):
 
 def test_bins_hold_equal_weight_and_their_mean_effects(firms, fit):
     dense = Additive(firms, "hours")
-    rows = dense.rows.assign(effect=dense.psi @ dense.y)
+    rows = dense.rows.assign(effect=(dense.psi - dense.w @ dense.psi / dense.w.sum()) @ dense.y)
     weight = rows.groupby("size").hours.sum()
     rows["bin"] = rows["size"].map((20 * (weight.cumsum() - weight / 2) / weight.sum()).astype(int))
 
