@@ -3,9 +3,10 @@
 
 -- name: known
 -- An id is missing if it is NULL, blank text or NaN. DuckDB keeps only the branch for its type.
+-- The comparison spares most ids the cost of trimming.
 coalesce(CASE
     WHEN typeof({{id}}) = 'VARCHAR' OR typeof({{id}}) LIKE 'ENUM%'
-        THEN trim(CAST({{id}} AS VARCHAR)) <> ''
+        THEN CAST({{id}} AS VARCHAR) BETWEEN '!' AND '~' OR trim(CAST({{id}} AS VARCHAR)) <> ''
     WHEN typeof({{id}}) IN ('FLOAT', 'DOUBLE') THEN NOT isnan(TRY_CAST({{id}} AS DOUBLE))
     ELSE {{id}} IS NOT NULL
 END, false);

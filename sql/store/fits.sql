@@ -79,3 +79,6 @@ SELECT unnest({{id}}) FROM {{rows}};
 
 -- name: with_columns
 SELECT * {{columns}} FROM {{rows}};
+
+-- name: create_empty
+CREATE TABLE {{target}} ({{columns}});

@@ -21,6 +21,7 @@ SCHEMA = "twoway"
 # Where results go when the connection's database is read-only.
 MEMORY = "twoway_memory"
 MAX_NAME_LENGTH = 100
+_PLAIN = " USING COMPRESSION uncompressed"
 ID_PART = "A part of the id of the worker or the firm, as in the data."
 
 # DuckDB fails one of two transactions that make the schema, or that replace the same fit.
@@ -90,7 +91,18 @@ class Schema:
     def add(self, name: str, table: Table, kind: str, query: Sql) -> None:
         """Create a table or view with its comments."""
         target = self.qualify(name)
-        self.run("create", kind=Sql(kind), target=target, query=query)
+        is_large = kind == "TABLE" and table.level == "record"
+        types = self.gateway.columns(Sql(f"({query})")) if is_large else {}
+        if "VARCHAR" in types.values():
+            # Finding and applying a compression for text ids would take a fifth of a whole fit.
+            columns = [
+                Sql(f"{identifier(name)} {type}{_PLAIN * (type == 'VARCHAR')}")
+                for name, type in types.items()
+            ]
+            self.run("create_empty", target=target, columns=joined(columns))
+            self.run("append", target=target, query=query)
+        else:
+            self.run("create", kind=Sql(kind), target=target, query=query)
         self.run("comment", kind=Sql(kind), target=target, comment=table.comment)
         comments = {column.name: column.comment for column in table.columns}
         for column in self.gateway.columns(target):
