@@ -20,6 +20,7 @@ PEERS = {
         "pytwoway==0.3.21", "numpy<2", "scipy<1.12", "pyamg<5.2", "scikit-learn<1.5", "pyarrow<18",
         "pandas<3",
     ],
+    "pyfixest": ["pyfixest==0.60.0", "pyarrow"],
     "hdfe_stream": ["hdfe-stream[formula]==0.5.1"],
 }  # fmt: skip
 
@@ -38,6 +39,12 @@ def arguments(description: str) -> argparse.Namespace:
         type=Path,
         help="A Parquet file with the columns worker, firm, year, age and log_wage. By default, a "
         "simulated one of 5.4 million rows.",
+    )
+    parser.add_argument(
+        "--register",
+        type=lambda path: Path(path).resolve(),
+        help="The same with text ids person and employer, and educ, occupation and job_title. By "
+        "default, one derived from the panel.",
     )
     parser.add_argument("--repeats", type=int, default=5, help="Runs of each quick job.")
     parser.add_argument("--no-peers", action="store_true", help="Time twoway_sql alone.")

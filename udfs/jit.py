@@ -1,14 +1,15 @@
 """How kernels are compiled, and how they are spread over threads."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event, registry
+from numba.core import event, registry, runtime
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -32,13 +33,17 @@ class NumericalError(ArithmeticError):
 def kernel(function: Function) -> Function:
     """Compile on first use, without the GIL, and keep the machine code on disk.
 
-    numba caches beside the source or, where that is read-only, in the user's cache folder.
-    Where neither can be written it refuses to cache, and each process compiles for itself.
+    The cache is beside the source or, where that is read-only, in the user's cache folder. Where
+    neither can be written, each process compiles what is in neither.
     """
+    compiled = numba.njit(function, nogil=True, error_model="numpy")
     try:
-        compiled = numba.njit(function, nogil=True, error_model="numpy", cache=True)
-    except RuntimeError:
-        compiled = numba.njit(function, nogil=True, error_model="numpy")
+        from .kernel_cache import Cache
+
+        compiled._cache = Cache(function)
+    except (AttributeError, ImportError, TypeError):
+        with suppress(RuntimeError):
+            compiled.enable_caching()
     return cast(Function, compiled)
 
 
@@ -56,9 +61,9 @@ def helper(function: Function) -> Function:
 
 
 def start() -> None:
-    """Do the imports that numba otherwise leaves to the first call of a kernel."""
+    """Do the set-up that numba otherwise leaves to the first call of a kernel."""
     with numba.core.compiler_lock.global_compiler_lock:
-        registry.cpu_target.target_context.refresh()
+        runtime.rtsys.initialize(registry.cpu_target.target_context)
 
 
 def on_first_compilation(announce: Callable[[], None]) -> AbstractContextManager[Any]:
@@ -109,12 +114,27 @@ class Threads:
             self.pause()
         return results
 
-    def add(self, sums: Callable[[Item], Iterable[Any]], items: Sequence[Item]) -> list[Any]:
-        """Each of a function's results, added over the items in order, with few held at once."""
+    def add(
+        self, sums: Callable[[Item], Iterable[Any]], items: Iterable[Item], width: int = 0
+    ) -> list[Any]:
+        """Each of a function's results, added over the items in order.
+
+        The next item is made while the pool works on at most `width`, by default one a thread.
+        """
         total: list[Any] = []
-        for done in range(0, len(items), self.count):
-            for part in self.map(sums, items[done : done + self.count]):
-                total = [a + b for a, b in zip(total, part, strict=True)] if total else list(part)
+        running: deque[Future[Iterable[Any]]] = deque()
+
+        def collect() -> None:
+            part = running.popleft().result()
+            total[:] = [a + b for a, b in zip(total, part, strict=True)] if total else part
+            self.pause()
+
+        for item in items:
+            if len(running) >= (width or self.count):
+                collect()
+            running.append(self._pool.submit(sums, item))
+        while running:
+            collect()
         return total
 
     def start(self, function: Callable[[], Output]) -> "Future[Output]":

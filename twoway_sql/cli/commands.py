@@ -10,7 +10,6 @@ from ..declare.reader_options import READER_OPTIONS
 from ..engines.backend import ConnectionBackend
 from ..engines.database import open_database
 from ..engines.gateway import Gateway
-from ..errors import TwowayError
 from ..interfaces import exporting, managing
 from ..interfaces.reading import read
 from ..macros import script
@@ -20,6 +19,7 @@ from ..publishing.selection import open_existing, opened
 from ..publishing.tables.table import OPTIONS as TABLE_OPTIONS
 from ..results.snapshot import Snapshot
 from ..results.summary import grid, number
+from .compiling import compile_kernels
 from .flags import add_options
 from .output import add_output, write_listing, write_output
 
@@ -28,9 +28,17 @@ AddCommand = Callable[[str, str, Callable[..., int | None]], argparse.ArgumentPa
 
 
 def add_commands(add: AddCommand) -> None:
-    install = add("install", "Store the plain-SQL macros in a database, for any client.", _install)
+    install = add(
+        "install", "Store the plain-SQL macros in a database, or compile the kernels.", _install
+    )
     install.add_argument("db", nargs="?", help="The DuckDB file; made if missing.")
     install.add_argument("--print", action="store_true", dest="show", help="Print the script.")
+    install.add_argument(
+        "--compile",
+        action="store_true",
+        help="Compile the kernels, so that no later job waits for that. The default if nothing "
+        "else is asked for.",
+    )
     install.add_argument(
         "--init",
         metavar="FILE",
@@ -155,16 +163,16 @@ def _read(data: str, db: str, table: str, **options: Any) -> None:
     print(f"Stored {rows:,} rows as {table} in {db}.")
 
 
-def _install(db: str | None, show: bool, init: str | None) -> None:
+def _install(db: str | None, show: bool, init: str | None, compile: bool) -> None:
     if init is not None:
         from ..interfaces.shell.startup import write_init
 
         write_init(init)
         print(f"Wrote {init}. Run: duckdb -unsigned -init {init}", file=sys.stderr)
+    if compile or (db is None and not show and init is None):
+        compile_kernels(lambda name: print(f"Compiling the kernels of {name}.", file=sys.stderr))
     if db is None and not show:
-        if init is not None:
-            return
-        raise TwowayError("Name the database to store the macros in, or use --print or --init.")
+        return
     if db is not None:
         with open_database(db) as con:
             count = script.store(Gateway(ConnectionBackend(con)))

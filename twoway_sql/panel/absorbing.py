@@ -1,7 +1,6 @@
 """The terms' coefficients when some have too many levels for dense algebra."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,21 +9,9 @@ from ..udfs.jit import Floats, Mask
 from ..udfs.linalg.laplacian import LaplacianSolver
 from ..udfs.panel import many_levels
 from ..udfs.panel.clusters import Sizes
-from ..udfs.panel.rows import Blocks, Rows
+from ..udfs.panel.rows import Blocks, Refit, Rows
 from .collinearity import warn_of_collinearity
 from .specification import Specification
-
-
-class Refit(NamedTuple):
-    """What it takes to fit the controls to other outcomes: the rows, in the order of the units.
-
-    fit: from outcomes' sums within workers, by column and by firm, to coefficients.
-    """
-
-    pieces: Sequence[Rows]
-    blocks: Blocks
-    residual: Floats
-    fit: Callable[[Floats, Floats, float], Floats]
 
 
 def absorb(

@@ -22,8 +22,7 @@ from ..udfs.panel.clusters import Sizes, score_products, standard_errors
 from ..udfs.panel.controls import Regression, regress
 from ..udfs.panel.design import Movers, bridged, firm_solver
 from ..udfs.panel.products import sum_products
-from ..udfs.panel.rows import Blocks
-from .absorbing import Refit, absorb
+from ..udfs.panel.rows import Blocks, Refit
 from .collinearity import warn_of_terms
 from .control_moments import ControlMoments
 from .network import Sample, everyone, fetch_units, narrow
@@ -95,6 +94,8 @@ def take_out_controls(
         fitted = regress(products, terms, solver, threads)
         warn_of_terms(job, spec, small, fitted)
     if pieces and absorbs:
+        from .absorbing import absorb
+
         dropped = np.isnan(fitted.coefficients) if small else np.zeros(0, np.bool_)
         by_term, errors, refit = absorb(job, spec, small, dropped, pieces, solver, sizes, cluster)
     else:
@@ -187,8 +188,8 @@ def _hold(
     rows, _, firms, _ = sample.counts
     width, threads = len(spec.groupings) + len(spec.values), job.resources.threads
     solving = min(dense + 1, 4 * LANES * threads) * 2.5 + 6 * LANES * threads
-    needed = 8 * (firms * ((dense + 1) * (1.5 + by_firm) + solving) + 14 * dense**2 + 2**19)
-    needed += batch_bytes(rows, width)
+    needed = 8 * (firms * ((dense + 1) * (1.5 + by_firm) + solving) + 14 * dense**2)
+    needed += batch_bytes(rows, width) * (1.25 + threads / 4) + threads * 2**22
     if keeps_rows:
         blocks = len(spec.blocks.number)
         needed += rows * (14 + 4 * len(spec.groupings) + 8 * len(spec.values) + 10 * blocks)

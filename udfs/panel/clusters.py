@@ -55,20 +55,21 @@ def score_products(
     """The middle of the sandwich, for the summed columns."""
     firms, columns = len(fitted.of_firms), blocks.columns
     fit = _Fit(fitted.residual, fitted.of_firms, fitted.of_firms @ fitted.residual)
-    kind, slot = _CLUSTERS.index(cluster), np.full(firms, -1)
-    meat, upper = np.zeros((columns, columns)), np.zeros((columns, columns))
-    scores = np.zeros((firms if kind == _FIRM else 0, columns))
-    for rows in batches:
+    kind, whole = _CLUSTERS.index(cluster), np.zeros((firms * (cluster == "firm"), columns))
+
+    def products(rows: Rows) -> tuple[Floats]:
         room = max(_BUFFER // columns, np.diff(rows.start).max())
-        if kind != _FIRM and len(scores) < room:
-            scores = np.zeros((room, columns))
-        worker = 0
+        scores = whole if kind == _FIRM else np.zeros((room, columns))
+        meat, upper = np.zeros((2, columns, columns))
+        worker, slot, error = 0, np.full(firms, -1), np.empty(len(rows.firm))
         while worker < len(rows.start) - 1:
-            worker, used = _add_scores(worker, rows, blocks, fit, kind, slot, scores, upper)
+            worker, used = _add_scores(worker, rows, blocks, fit, kind, slot, error, scores, upper)
             meat += scores[:used].T @ scores[:used]
             scores[:used] = 0
-            threads.pause()
-    return scores.T @ scores if kind == _FIRM else meat + symmetric(upper)
+        return (meat + symmetric(upper),)
+
+    (meat,) = threads.add(products, batches, width=kind == _FIRM)
+    return whole.T @ whole if kind == _FIRM else meat
 
 
 @kernel
@@ -79,6 +80,7 @@ def _add_scores(
     fit: _Fit,
     kind: int,
     slot: Integers,
+    error: Floats,
     scores: Floats,
     upper: Floats,
 ) -> tuple[int, int]:
@@ -90,7 +92,7 @@ def _add_scores(
     """
     start, firm, weight = rows.start, rows.firm, rows.weight
     columns, count, used = len(upper), len(blocks.number), 0
-    error, mean = np.empty(len(firm)), np.empty(columns)
+    mean = np.empty(columns)
     seen, present = np.full(columns, -1), np.empty(columns, np.int64)
     for worker in range(first, len(start) - 1):
         begin, end = start[worker], start[worker + 1]

@@ -39,9 +39,12 @@ class Products(NamedTuple):
 
 def sum_products(batches: Iterable[Rows], blocks: Blocks, firms: int, threads: Threads) -> Products:
     products = Products.empty(blocks.columns + 1, firms)
-    for rows in batches:
+
+    def add(rows: Rows) -> tuple[()]:
         _add_rows(rows, blocks, products)
-        threads.pause()
+        return ()
+
+    threads.add(add, batches, width=1)
     return products
 
 

@@ -5,7 +5,7 @@ its own, or 1. So an indicator costs nothing in the rows where it is zero. The o
 block, of one column.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,6 +80,18 @@ class Blocks(NamedTuple):
                 value[:, block] = rows.value[number]
         pointer = np.arange(0, count * blocks + 1, blocks, dtype=np.int32)
         return sparse.csr_array((value.ravel(), column.ravel(), pointer), (count, self.first[-1]))
+
+
+class Refit(NamedTuple):
+    """What it takes to fit the controls to other outcomes: the rows, in the order of the units.
+
+    fit: from outcomes' sums within workers, by column and by firm, to coefficients.
+    """
+
+    pieces: Sequence[Rows]
+    blocks: Blocks
+    residual: Floats
+    fit: Callable[[Floats, Floats, float], Floats]
 
 
 def summing(start: Integers, weight: Floats) -> Any:
