@@ -64,3 +64,7 @@ ORDER BY firm_number;
 
 -- name: in_order
 SELECT {{columns}} FROM ({{query}});
+
+-- name: whole_values
+SELECT count(DISTINCT low), bool_and(low = round(low)), avg(CAST(low = high AS INTEGER)) > 0.5
+FROM (SELECT min({{value}}) AS low, max({{value}}) AS high FROM {{records}} GROUP BY firm);

@@ -30,6 +30,12 @@ FROM {{records}} JOIN {{movers}} USING (worker) JOIN {{firms}} USING (firm)
 GROUP BY mover_number, firm_number {{unit_key}}
 ORDER BY mover_number, firm_number {{unit_key}};
 
+-- name: matches_as_units
+SELECT
+    mover_number AS mover, firm_number AS firm, CAST(rows AS INTEGER) AS rows, weight, total, squares
+FROM {{match_sums}} JOIN {{movers}} USING (worker) JOIN {{firms}} USING (firm)
+ORDER BY mover_number, firm_number;
+
 -- name: rows_as_units
 SELECT
     mover_number AS mover,

@@ -15,6 +15,24 @@ SELECT
 FROM {{records}}
 WHERE {{usable}};
 
+-- name: tally
+-- One pass gives the census, the periods and each one's highest outcome.
+SELECT
+    period, usable, count(*) AS rows, sum(outcome) AS total, min(outcome) AS low, max(outcome) AS top
+FROM (SELECT period, usable, CASE WHEN usable THEN outcome END AS outcome FROM (
+    SELECT {{period}} AS period, {{usable}} AS usable, outcome FROM {{records}}
+))
+GROUP BY period, usable;
+
+-- name: census_of_tally
+SELECT
+    coalesce(sum(rows), 0), coalesce(sum(rows) FILTER (usable), 0),
+    sum(total ORDER BY period) / sum(rows) FILTER (usable), min(low), max(top)
+FROM {{tally}};
+
+-- name: tops
+SELECT period AS top_period, period, rows, top FROM {{tally}} WHERE usable;
+
 -- name: extremes
 SELECT min({{value}}), max({{value}}), count(*) FILTER ({{value}} < 0) FROM {{records}} WHERE {{usable}};
 
@@ -52,6 +70,25 @@ SELECT
     {{repeats}} AS may_repeat
 FROM {{records}} {{join_bits}}
 GROUP BY worker;
+
+-- name: match_sums
+-- In place of `careers`, where a pass over the rows is dear.
+SELECT
+    worker, firm, count(*) AS rows, {{total_weight}} AS weight, {{squared_weights}} AS squared_weights,
+    sum({{weight}} * {{net}}) AS total, sum({{weight}} * {{net}} * {{net}}) AS squares, {{bits}} AS bit
+FROM {{records}} {{join_bits}}
+GROUP BY worker, firm;
+
+-- name: careers_of_matches
+SELECT
+    worker, min(firm) AS firm, count(*) > 1 AS mover, CAST(sum(rows) AS BIGINT) AS rows,
+    sum(weight) AS weight, sum(squared_weights) AS squared_weights, sum(total) AS total,
+    sum(squares) AS squares, coalesce(bit_count(bit_or(bit)) < sum(rows), false) AS may_repeat
+FROM {{match_sums}}
+GROUP BY worker;
+
+-- name: any_repeats
+SELECT bool_or(may_repeat) FROM {{careers}};
 
 -- name: join_bits
 JOIN {{period_bits}} USING (period);
@@ -116,13 +153,10 @@ WHERE worker IN (
 -- name: drop_short_careers
 DELETE FROM {{records}} WHERE worker IN (SELECT worker FROM {{careers}} WHERE rows < {{fewest}});
 
--- name: tops
-SELECT {{period}} AS top_period, max(outcome) AS top, count(*) AS rows FROM {{records}} GROUP BY 1;
-
 -- name: heaps
 -- The rows at the highest outcome, and all rows, in each period.
 SELECT count(*), min(rows), min(top)
-FROM {{records}} JOIN {{tops}} ON outcome = top AND {{period}} = top_period
+FROM {{records}} JOIN (SELECT top_period, rows, top FROM {{tops}}) ON outcome = top AND {{period}} = top_period
 GROUP BY top_period;
 
 -- name: keep_periods

@@ -285,3 +285,8 @@ def test_the_noise_in_many_levels_is_corrected_and_adds_to_mc_error(monkeypatch)
         estimates(found)["leave_out", "var_worker"]
     )
     assert "not corrected here" in tw.cre(data, fixed_effects=["title"], classes=3).warnings[0]
+
+
+def test_a_slope_on_a_code_suggests_a_category(frame):
+    assert "write 'i.region'" in fit(frame, firm_covariates=["region"]).warnings[0]
+    assert fit(frame, firm_covariates=["i.region", "psi", "age"]).warnings == []

@@ -71,7 +71,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The shell's flags are DuckDB's own, so they are passed on unread.
     shell = {"command": _shell, "arguments": argv[1:]}
     arguments: dict[str, Any] = (
-        shell if argv[:1] == ["shell"] else vars(build_parser().parse_args(argv))
+        shell
+        if argv[:1] == ["shell"]
+        else vars(build_parser(next(iter(argv), None)).parse_args(argv))
     )
     if arguments.pop("verbose", False):
         logging.getLogger("twoway_sql").addHandler(logging.StreamHandler())
@@ -92,7 +94,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status or 0
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(first: str | None = None) -> argparse.ArgumentParser:
+    """Given the `first` argument, other commands go without their flags, which saves time."""
     parser = _Parser(
         prog="twoway-sql",
         description="Worker and firm effects, estimated inside DuckDB.",
@@ -113,12 +116,13 @@ def build_parser() -> argparse.ArgumentParser:
         if isinstance(function, Command):
             continue
         command = add(function.name, function.description, partial(_run_function, function))
-        _add_function(command, function)
+        if first in (None, function.name):
+            _add_function(command, function)
     add("shell", "Open the DuckDB shell, with every twoway_* function in it.", _shell)
     review = add("sql", "Print the statements that a function would send to a warehouse.", _sql)
     functions = review.add_subparsers(title="functions", metavar="FUNCTION", required=True)
     for function in FUNCTIONS.values():
-        if function.takes_data:
+        if function.takes_data and first in (None, "sql"):
             summary = function.description.splitlines()[0]
             command = functions.add_parser(function.name, help=summary, allow_abbrev=False)
             command.set_defaults(function=function)

@@ -44,8 +44,7 @@ def warn_of_single_rows(job: Job, panel: Panel) -> None:
 
 def warn_of_heap(job: Job, panel: Panel) -> None:
     period = Sql("period" if "period" in panel.columns else "CAST(0 AS INTEGER)")
-    tops = job.gateway.table("panel/records.tops", panel, period=period)
-    periods = job.gateway.run("panel/records.heaps", panel, period=period, tops=tops)
+    periods = job.gateway.run("panel/records.heaps", panel, period=period, tops=panel.periods)
     heaps = [
         (n, top) for n, rows, top in periods if max(_HEAP_ROWS, _HEAP_SHARE * rows) <= n < rows
     ]

@@ -35,10 +35,11 @@ class Checks:
         self.of_core = joined((self._tests[name] for name in fields if name in _CORE), " AND ")
         self.of_others = joined((self._tests[name] for name in self._others), " AND ")
 
-    def census(self) -> tuple[int, int, float, float]:
+    def census(self, tally: Sql | None = None) -> tuple[int, int, float, float]:
         """The rows, the usable rows, and the mean and the range of their outcome."""
+        step = "panel/records.census_of_tally" if tally else "panel/records.census"
         rows, usable, mean, low, high = self._gateway.row(
-            "panel/records.census", self, usable=self.of_core
+            step, self, tally=tally, usable=self.of_core
         )
         if not rows:
             raise TwowayError("The data have no rows. Check the table, its filter or the file.")

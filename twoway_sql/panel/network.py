@@ -9,7 +9,7 @@ from ..jobs.job import Job
 from ..sql import Sql, following, identifier
 from ..udfs.jit import Integers
 from ..udfs.panel.design import Movers, components
-from ..udfs.panel.memory import fit_bytes, network_bytes
+from ..udfs.panel.memory import fewest_blocks, fit_bytes, network_bytes
 from ..udfs.panel.pruning import Sets, Subset, find_sets
 from .cautions import warn_of_single_rows
 from .panel import Counts, Panel
@@ -111,10 +111,10 @@ def narrow(job: Job, sample: Sample) -> Sample:
     gateway, count = job.gateway, sample.counts.firms
     gateway.run("panel/records.keep_members", sample)
     firms = gateway.table("panel/network.renumbered_firms", sample)
-    gateway.drop(sample.firms, sample.kept_firms)
+    gateway.drop(sample.firms, sample.kept_firms, sample.match_sums)
     subset = Subset(np.ones(count, np.bool_), sample.subset.movers)
     kept_firms = gateway.load(firm_number=np.arange(count, dtype=np.int32))
-    return replace(sample, firms=firms, subset=subset, kept_firms=kept_firms)
+    return replace(sample, match_sums=None, firms=firms, subset=subset, kept_firms=kept_firms)
 
 
 def fetch_network(
@@ -148,7 +148,7 @@ def hold_network(job: Job, units: int, firms: int) -> None:
     """A refusal names enough for the fit too, though the sample may turn out to need less."""
     resources, needed = job.resources, network_bytes(units, firms)
     if needed > resources.room:
-        needed = fit_bytes(units, firms, resources.threads, blocks=resources.threads)
+        needed = fit_bytes(units, firms, resources.threads, blocks=fewest_blocks(resources.threads))
     resources.hold(needed, f"for the network of {firms:,} firms")
 
 
@@ -180,6 +180,8 @@ def fetch_units(
         order = [name for name in panel.columns if name not in ("worker", "firm")]
         key = following(identifier("record", name) for name in order)
         units = gateway.arrays("panel/network.rows_as_units", panel, movers=movers, unit_key=key)
+    elif unit == "match" and panel.match_sums:
+        units = gateway.arrays("panel/network.matches_as_units", panel, movers=movers)
     else:
         units = gateway.arrays("panel/network.units", panel, movers=movers, unit_key=unit_key(unit))
     start = np.append(0, np.flatnonzero(np.diff(units["mover"], append=-1)) + 1)

@@ -32,9 +32,11 @@ class Panel:
     """The tables of a sample as it stands. A rule takes one panel, uses it up and gives the next.
 
     records: the rows, with these `columns`.
+    by_match: the estimator needs every match's sums, so a warehouse may send them at once. They
+        are then `match_sums`, until the records change.
     careers: a row of sums for each worker.
     firms: each firm with its `firm_number`.
-    periods: each period that the first rows had.
+    periods: each period that the first rows had, with its rows and its highest outcome.
     calendar: each period's position, once `with_calendar` has been asked for it.
     whole: all records, if these are a subsample. Gaps are judged on those.
     centre, spread: the mean and the range of the outcome.
@@ -47,6 +49,8 @@ class Panel:
     columns: tuple[str, ...]
     centre: float
     spread: float
+    by_match: bool = False
+    match_sums: Sql | None = None
     careers: Sql | None = None
     firms: Sql | None = None
     periods: Sql | None = None
@@ -96,13 +100,21 @@ class Panel:
 
 def sum_careers(job: Job, panel: Paneled, find_repeats: bool = False) -> Paneled:
     gateway, repeats, join_bits = job.gateway, Sql("false"), Sql("")
-    gateway.drop(panel.careers)
+    gateway.drop(panel.careers, panel.match_sums)
     if find_repeats:
-        panel = replace(panel, periods=gateway.table("panel/records.period_bits", panel))
         repeats = render("panel/rules.may_repeat")
-        join_bits = render("panel/records.join_bits", period_bits=panel.periods)
-    careers = gateway.table("panel/records.careers", panel, repeats=repeats, join_bits=join_bits)
-    return replace(panel, careers=careers)
+        bits = gateway.table("panel/records.period_bits", records=panel.periods)
+        join_bits = render("panel/records.join_bits", period_bits=bits)
+    if not (panel.by_match and gateway.backend.withholds(panel.records)):
+        careers = gateway.table(
+            "panel/records.careers", panel, repeats=repeats, join_bits=join_bits
+        )
+        return replace(panel, careers=careers, match_sums=None)
+    bits = Sql("bit_or(bit)" if find_repeats else "CAST(NULL AS BIGINT)")
+    with gateway.backend.copying():
+        sums = gateway.table("panel/records.match_sums", panel, bits=bits, join_bits=join_bits)
+    careers = gateway.table("panel/records.careers_of_matches", match_sums=sums)
+    return replace(panel, careers=careers, match_sums=sums)
 
 
 def rewrite(job: Job, panel: Paneled, step: str, *added: str, **values: object) -> Paneled:
@@ -110,4 +122,4 @@ def rewrite(job: Job, panel: Paneled, step: str, *added: str, **values: object) 
     kept = [name for name in panel.columns if name not in added]
     records = job.gateway.table(step, panel, kept=joined(map(identifier, kept)), **values)
     job.gateway.drop(panel.records)
-    return replace(panel, records=records, columns=(*kept, *added))
+    return replace(panel, records=records, match_sums=None, columns=(*kept, *added))

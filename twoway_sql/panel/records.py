@@ -15,7 +15,9 @@ from .panel import Counts, Panel, Steps, sum_careers
 from .suspects import Suspects
 
 
-def read_panel(job: Job, source: Source, fields: Mapping[str, Field] | None = None) -> Panel:
+def read_panel(
+    job: Job, source: Source, fields: Mapping[str, Field] | None = None, by_match: bool = False
+) -> Panel:
     """Read the source, once, and keep the main job of each worker and period.
 
     The fields are by default those of the shared options.
@@ -30,9 +32,20 @@ def read_panel(job: Job, source: Source, fields: Mapping[str, Field] | None = No
     job.progress.show("applying the sample rules")
     first = apply_keep(job, records, fields)
     checks = Checks(gateway, records, fields)
-    rows, usable, centre, spread = checks.census()
+    period = Sql("period" if "period" in fields else "CAST(0 AS INTEGER)")
+    tally = gateway.table(
+        "panel/records.tally", records=records, period=period, usable=checks.of_core
+    )
+    rows, usable, centre, spread = checks.census(tally)
+    tops = gateway.table("panel/records.tops", tally=tally)
     panel = Panel(
-        records=records, columns=tuple(fields), centre=centre, spread=spread, terms=terms_of(fields)
+        records=records,
+        columns=tuple(fields),
+        centre=centre,
+        spread=spread,
+        terms=terms_of(fields),
+        periods=tops,
+        by_match=by_match,
     )
     before = Counts(*gateway.row("panel/records.quick_counts", panel)) if usable < rows else None
     if before:
@@ -42,13 +55,19 @@ def read_panel(job: Job, source: Source, fields: Mapping[str, Field] | None = No
         panel, steps=(*first, ("keep" if first else "input", before or panel.counts), *panel.steps)
     )
     Suspects(job, records).check(
-        checks.outcomes, worker=panel.careers, firm=panel.firms, period=panel.periods
+        checks.outcomes,
+        worker=panel.careers,
+        firm=panel.firms,
+        period=tops if "period" in fields else None,
     )
     if "period" in fields:
         ties = following(identifier(n) for n in fields if n not in ("worker", "firm", "period"))
         main_job = identifier("main_job" if "main_job" in fields else "outcome")
         step = "panel/records.drop_side_jobs"
-        panel = apply_rule(job, panel, "main job", step, main_job=main_job, tie_breaks=ties)
+        if panel.match_sums and gateway.row("panel/records.any_repeats", panel) == (False,):
+            panel = panel.after("main job", panel.counts)
+        else:
+            panel = apply_rule(job, panel, "main job", step, main_job=main_job, tie_breaks=ties)
         warn_of_side_jobs(job, panel)
     if checks.of_others:
         checks.check_others()
@@ -87,14 +106,19 @@ def recount(job: Job, panel: Panel, rule: str, find_repeats: bool = False) -> Pa
     """Make `careers` and `firms` from the rows that a rule has left."""
     job.gateway.drop(panel.firms)
     panel = sum_careers(job, panel, find_repeats)
-    panel = replace(panel, firms=job.gateway.table("panel/records.firms", panel))
+    panel = replace(
+        panel,
+        firms=job.gateway.table("panel/records.firms", records=panel.match_sums or panel.records),
+    )
     return panel.after(rule, Counts(*job.gateway.row("panel/records.counts", panel)))
 
 
 def subsample(job: Job, panel: Panel, condition: Sql) -> Panel:
     """A copy of the rows that meet a condition, to go through rules of their own."""
     records = job.gateway.table("panel/subsamples.rows", panel, condition=condition)
-    part = replace(panel, records=records, whole=panel.records, careers=None, firms=None)
+    part = replace(
+        panel, records=records, whole=panel.records, match_sums=None, careers=None, firms=None
+    )
     return recount(job, part, "subsample")
 
 

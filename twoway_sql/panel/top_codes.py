@@ -31,7 +31,8 @@ def impute(job: Job, panel: Panel, fields: Mapping[str, Field]) -> Panel:
             f"{label} censors no row, as the outcome only reaches {highest:g}. Give it on the "
             "outcome's scale, such as ln(ceiling) for ln(earnings)."
         )
-        warn_of_heap(job, panel)
+        if panel.periods:
+            warn_of_heap(job, panel)
     elif censored > rows / 3:
         job.warn(
             f"{censored / rows:.0%} of the outcomes are censored, so the results rest heavily on "

@@ -13,6 +13,11 @@ def block_bytes(firms: int) -> int:
     return 2 * LANES * 8 * firms
 
 
+def fewest_blocks(threads: int) -> int:
+    """One for each thread while draws are made, and four to look for bottlenecks."""
+    return max(threads, 4)
+
+
 def fit_bytes(units: int, firms: int, threads: int, blocks: int) -> int:
     """Each thread's solver works in as much as two more blocks."""
     return 180 * units + 150 * firms + (blocks + 2 * threads) * block_bytes(firms)

@@ -25,7 +25,7 @@ from ...results.tables import (
     of_each_sample,
 )
 from ...sql import Sql, identifier, joined, render
-from .covariates import read_covariates
+from .covariates import read_covariates, warn_of_codes
 from .summary import DISPLAY
 from .tables import (
     BINNED_EFFECTS,
@@ -139,7 +139,9 @@ def akm(
     fields = read_fields(job, source)
     regressors, of_effects = read_covariates(job, source, covariates)
     fields |= of_effects
-    panel = read_panel(job, source, fields)
+    panel = read_panel(job, source, fields, by_match=True)
+
+    warn_of_codes(job, source, panel, covariates["firm"])
 
     # Importing the kernels takes most of a second, which `--help` should not wait for.
     from .estimate import Settings, fit_panel, residuals_view

@@ -11,7 +11,13 @@ from ...udfs.akm.estimator import Accuracy, AkmFit, estimate
 from ...udfs.akm.exposures import most_blocks
 from ...udfs.linalg.laplacian import LaplacianSolver
 from ...udfs.panel.design import Movers, Stayers
-from ...udfs.panel.memory import block_bytes, fit_bytes, inference_bytes, projection_bytes
+from ...udfs.panel.memory import (
+    block_bytes,
+    fewest_blocks,
+    fit_bytes,
+    inference_bytes,
+    projection_bytes,
+)
 
 
 def added_by_inference(job: Job, sample: Sample, covariates: Mapping[str, Sized]) -> int:
@@ -53,10 +59,10 @@ def fit_within_memory(
     job.resources.hold(fixed + blocks * block_bytes(firms), "to fit the effects")
     accuracy = replace(accuracy, blocks=blocks)
     fit = estimate(movers, stayers, solver, conventions, accuracy, job.threads, job.progress.show)
-    job.resources.hold(fixed, "to keep the fit")
+    job.resources.hold(_least_bytes(job, movers, firms), "to keep the fit")
     return fit
 
 
 def _least_bytes(job: Job, movers: Movers, firms: int) -> int:
     threads = job.resources.threads
-    return fit_bytes(len(movers.firm), firms, threads, blocks=threads)
+    return fit_bytes(len(movers.firm), firms, threads, blocks=fewest_blocks(threads))
