@@ -12,6 +12,7 @@ import warnings
 from pathlib import Path
 
 import pyarrow.parquet as pq
+from adbc_driver_postgresql import dbapi
 from harness import HERE, arguments, print_table
 
 import twoway_sql as tw
@@ -34,10 +35,17 @@ class Fetched(logging.Handler):
         self.rows += getattr(record, "rows_fetched", 0)
 
 
+def copied(url: str) -> object:
+    with dbapi.connect(url) as con, con.cursor() as cursor:
+        cursor.execute("SELECT * FROM panel")
+        return cursor.fetch_arrow_table()
+
+
 def run(engine: str, data: object, source: object) -> None:
     for name, (function, options) in JOBS.items():
         fetched.rows, started = 0, time.perf_counter()
-        fit = function(data, period="year", outcome="log_wage", source=source, **options)
+        rows = data() if callable(data) else data
+        fit = function(rows, period="year", outcome="log_wage", source=source, **options)
         seconds = time.perf_counter() - started
         found = fit["decomposition"].filter("component = 'var_firm'").fetchall()[-1][2]
         gap = abs(found - expected.setdefault(name, found))
@@ -60,6 +68,7 @@ with postgres_server("shared_buffers=1GB", "work_mem=256MB") as server:
     server.load("panel", panel)
     server.run("VACUUM ANALYZE panel")
     run("PostgreSQL", "panel", server.reader)
+    run("PostgreSQL, copied out first", lambda: copied(server.reader), None)
 with tempfile.TemporaryDirectory() as folder:
     spark = local_spark(Path(folder), os.cpu_count(), **{"spark.driver.memory": "6g"})
     spark.read.parquet(str(path)).createTempView("panel")

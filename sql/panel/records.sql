@@ -83,9 +83,12 @@ GROUP BY worker, firm;
 SELECT
     worker, min(firm) AS firm, count(*) > 1 AS mover, CAST(sum(rows) AS BIGINT) AS rows,
     sum(weight) AS weight, sum(squared_weights) AS squared_weights, sum(total) AS total,
-    sum(squares) AS squares, coalesce(bit_count(bit_or(bit)) < sum(rows), false) AS may_repeat
+    sum(squares) AS squares, {{repeats}} AS may_repeat
 FROM {{match_sums}}
 GROUP BY worker;
+
+-- name: repeats_in_matches
+bit_count(bit_or(bit)) < sum(rows);
 
 -- name: any_repeats
 SELECT bool_or(may_repeat) FROM {{careers}};

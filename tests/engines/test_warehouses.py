@@ -8,8 +8,9 @@ import sys
 import threading
 import traceback
 
+import pyarrow as pa
 import pytest
-from panels import estimates
+from panels import estimates, random_panel
 from warehouses import (
     COLUMNS,
     PASSWORD,
@@ -276,3 +277,12 @@ def test_publishing_to_spark(spark, con):
     assert_same_rows(found, fit["sample"], "sample")
     # Spark ignores the case of a view's name, and may list it in lower case.
     assert [t.name.lower() for t in spark.catalog.listTables() if t.isTemporary] == ["messy panel"]
+
+
+def test_akm_reads_a_clean_table_three_times(postgres, monkeypatch):
+    postgres.load("clean", pa.Table.from_pandas(random_panel(2, workers=400)))
+    sent, fetch = [], Postgres.fetch
+    monkeypatch.setattr(Postgres, "fetch", lambda *call: sent.append(call) or fetch(*call))
+    options = {"worker": "worker", "period": "period", "rows": random_panel(2, workers=400)}
+    assert_same_as_duckdb("akm", postgres.owner, "clean", **options)
+    assert len(sent) == 3

@@ -12,7 +12,6 @@ from ..engines.backend import BATCH_ROWS
 from ..engines.gateway import Arrays
 from ..errors import TwowayError, listing
 from ..jobs.job import Job
-from ..jobs.resources import batch_bytes
 from ..results.tables import COEFFICIENTS
 from ..sql import Sql, aliased, identifier, joined, literal, render, subquery
 from ..udfs.jit import Floats
@@ -189,7 +188,7 @@ def _hold(
     width, threads = len(spec.groupings) + len(spec.values), job.resources.threads
     solving = min(dense + 1, 4 * LANES * threads) * 2.5 + 6 * LANES * threads
     needed = 8 * (firms * ((dense + 1) * (1.5 + by_firm) + solving) + 14 * dense**2)
-    needed += batch_bytes(rows, width) * (1.25 + threads / 4) + threads * 2**22
+    needed += 8 * (width + 3) * min(2 * rows, (3 + threads) * BATCH_ROWS) + threads * 2**22
     if keeps_rows:
         blocks = len(spec.blocks.number)
         needed += rows * (14 + 4 * len(spec.groupings) + 8 * len(spec.values) + 10 * blocks)

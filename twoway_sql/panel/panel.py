@@ -110,10 +110,11 @@ def sum_careers(job: Job, panel: Paneled, find_repeats: bool = False) -> Paneled
             "panel/records.careers", panel, repeats=repeats, join_bits=join_bits
         )
         return replace(panel, careers=careers, match_sums=None)
-    bits = Sql("bit_or(bit)" if find_repeats else "CAST(NULL AS BIGINT)")
+    bits = Sql("bit_or(bit)" if find_repeats else "0")
     with gateway.backend.copying():
         sums = gateway.table("panel/records.match_sums", panel, bits=bits, join_bits=join_bits)
-    careers = gateway.table("panel/records.careers_of_matches", match_sums=sums)
+    repeats = render("panel/records.repeats_in_matches") if find_repeats else repeats
+    careers = gateway.table("panel/records.careers_of_matches", match_sums=sums, repeats=repeats)
     return replace(panel, careers=careers, match_sums=sums)
 
 

@@ -20,7 +20,7 @@ from ..decomposition import Components
 from ..draws import normal_table, normals, stream_key
 from ..jit import Floats, Integers, Threads, kernel, sums_by
 from ..lanes import LANES, new_block, store
-from ..linalg.laplacian import TOLERANCE, LaplacianSolver
+from ..linalg.laplacian import LaplacianSolver
 from ..panel.design import Movers, Stayers
 from ..panel.rows import Blocks, Rows, by_firm, sums_of_runs
 from .corrections import Corrector
@@ -28,7 +28,8 @@ from .effects import effects_given, firm_sizes, inner
 from .estimator import TARGET, AkmFit
 from .variances import FIRM_PRIOR
 
-MOST_BLOCKS = 48
+# Blocks of draws stop at the target, or when they have passed over this many rows in all.
+FEWEST_BLOCKS, MOST_BLOCKS, _MOST_ROWS = 4, 48, 3_000_000
 # A smaller bias, as a part of var_firm, is left as it is.
 MATTERS = 0.005
 _HALF = LANES // 2
@@ -86,7 +87,6 @@ class NoiseSimulator:
         self._movers, self._stayers, self._fit = movers, stayers, fit
         self._pieces = threads.map(lambda own: _Piece(own, unit), rows)
         self._size = firm_sizes(movers, stayers)
-        self._tolerance = _TOLERANCE if fit.draws else TOLERANCE
         self._with_rows = not fit.corrector.conventions.equal_variances or unit == "observation"
 
     def run(self, residual: Floats, seed: int, report: Callable[[int, int], None]) -> Noise | None:
@@ -107,8 +107,10 @@ class NoiseSimulator:
         var_firm = abs(list(self._fit.methods.values())[-1].estimate[0])
 
         draws: list[Floats] = []
-        while len(draws) < MOST_BLOCKS:
-            report(LANES * len(draws), LANES * MOST_BLOCKS)
+        rows = sum(len(piece.rows.firm) for piece in self._pieces)
+        most = min(MOST_BLOCKS, max(FEWEST_BLOCKS, _MOST_ROWS // rows))
+        while len(draws) < most:
+            report(LANES * len(draws), LANES * most)
             draws.append(self._draw(np.sqrt(pattern), stream_key(seed, 2, len(draws))))
             kinds = (
                 np.hstack([d[:, :_HALF] for d in draws]),
@@ -150,7 +152,7 @@ class NoiseSimulator:
             return (self._blocks.matrix(rows).T @ (rows.weight[:, None] * errors))[:-1], of_firms
 
         within, of_firms = threads.add(sums, numbers)
-        coefficients = np.vstack([self._refit(within, of_firms, self._tolerance), np.zeros(LANES)])
+        coefficients = np.vstack([self._refit(within, of_firms, _TOLERANCE), np.zeros(LANES)])
 
         def reduce(number: int) -> tuple[Floats, ...]:
             piece = self._pieces[number]
@@ -203,7 +205,7 @@ class NoiseSimulator:
         )
         block = new_block(firms)
         block[:] = by_firm(movers.firm, movers.weight, firms) @ gaps
-        self._solver.solve(block, self._tolerance / 10)
+        self._solver.solve(block, _TOLERANCE / 10)
 
         def of(lane: int) -> tuple[Any, ...]:
             # Only the totals of these fields are used.
