@@ -61,6 +61,7 @@ def open_source(job: Job, data: Any, request: Request | None = None) -> Source:
         source = _in_warehouse(job, data)
         request.check_codes(source.columns)
         relation = without_codes(source.relation, source.columns, request, source.notes)
+        job.opened = job.opened or source
         return replace(source, relation=relation)
     notes = FileNotes()
     if isinstance(data, Fit):
