@@ -33,6 +33,8 @@ from .specification import Specification, level_texts, number_rows, specify, str
 MAX_TERMS, MAX_FIRM_TERMS = 2_000, 500_000_000
 # Beyond that, terms with more levels than this are absorbed.
 _SMALL_TERM = 100
+# A term whose mean is this many times the outcome's range is centred, to keep the outcome's digits.
+_FAR = 1e6
 # The noise in estimated controls can matter from this many columns on, and this many for each unit.
 _MANY_TERMS, _TERMS_A_UNIT = 100, 0.01
 
@@ -242,11 +244,17 @@ def _with_controls(
         elif len(values) <= MAX_TERMS + 1:
             part = render("panel/controls.of_level", effects=values.tolist(), level=level)
         else:
-            numbers = np.arange(len(values), dtype=np.int32)
-            effects = job.gateway.load(**{name: numbers}, **{f"effect_{place}": values})
+            levels = np.arange(len(values), dtype=np.int32)
+            effects = job.gateway.load(**{name: levels}, **{f"effect_{place}": values})
             joins.append(render("panel/controls.join_effects", effects=effects, level=level))
             part = identifier(f"effect_{place}")
-        parts.append(joined([part, identifier(term.number)], " * ") if term.number else part)
+        if term.number:
+            number, numbers = identifier(term.number), spec.numbers[term.factors]
+            mean = numbers.means[spec.siblings(place).index(place)]
+            if not term.factors and abs(values[0] * mean) > _FAR * sample.spread:
+                number = Sql(f"({number} - {literal(mean)})")
+            part = joined([part, number], " * ")
+        parts.append(part)
     slots = {"sum": joined(parts, " + "), "joins": joined(joins, "\n")}
     sample = rewrite(job, sample, "panel/controls.with_controls", "controls", **slots)
     (centre,) = job.gateway.row("panel/controls.mean_net", sample)
