@@ -8,6 +8,7 @@ from ...inputs.sources import Source
 from ...inputs.terms import category
 from ...jobs.job import Job
 from ...panel.fields import Field, read_field
+from ...panel.panel import Panel
 from ...sql import identifier
 
 _MOST_CODES = 1_000

@@ -141,7 +141,7 @@ def akm(
     fields |= of_effects
     panel = read_panel(job, source, fields, by_match=True)
 
-    warn_of_codes(job, source, panel, covariates["firm"])
+    warn_of_codes(job, source, panel, regressors["firm"])
 
     # Importing the kernels takes most of a second, which `--help` should not wait for.
     from .estimate import Settings, fit_panel, residuals_view
