@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import SampleError
 from ...jobs.job import Job
-from ...panel.network import Sample, choose_with_moves, hold_network
+from ...panel.network import Sample, choose_with_moves
 from ...panel.records import subsample
 from ...sql import Sql
 from ...udfs.akm.corrections import Conventions
@@ -20,7 +20,7 @@ from ...udfs.akm.weak_links import weakest_link
 from ...udfs.jit import Floats, NumericalError
 from ...udfs.linalg.laplacian import LaplacianSolver
 from ...udfs.panel.design import Movers, Stayers, firm_solver
-from ...udfs.panel.memory import fit_bytes
+from ...udfs.panel.memory import fewest_blocks, fit_bytes
 from ..akm.estimate import fetch_stayers
 from ..akm.inference import describe_bottleneck
 from ..akm.memory import fit_within_memory
@@ -101,7 +101,7 @@ def cross_check(
     Any other sample's leave-out set is fitted by both methods.
     """
     gateway, threads, where = job.gateway, job.resources.threads, ""
-    needed = fit_bytes(len(sample.units.firm), sample.counts.firms, threads, threads)
+    needed = fit_bytes(len(sample.units.firm), sample.counts.firms, threads, fewest_blocks(threads))
     if needed > job.resources.room:
         job.warn(
             f"{claim.method} is not checked against leave_out, for lack of memory. Raise "
@@ -127,7 +127,6 @@ def cross_check(
         warn_of_gap(job, claim, fixed, where)
         if with_bottleneck:
             _warn_of_bottleneck(job, claim.method, fixed)
-        hold_network(job, len(sample.units.firm), sample.counts.firms)
         return fixed.fit.methods["leave_out"].estimate[:2]
     return None
 
