@@ -39,6 +39,9 @@ def test_released_fits_open_whole(released):
         fits = [tw.load(name, con=con) for name in listed]
         assert {(f.name, name): contents(f[name]) for f in fits for name in f.tables} == stored
         assert all(f"fit {fit.name!r}" in str(fit) for fit in fits)
+        assert all(r"\toprule" in tw.table(fit, format="latex") for fit in fits)
+        for fit in fits:
+            fit.save(released.with_name("main.dta"))
         kinds = {name for name, f in FUNCTIONS.items() if not isinstance(f, Command)}
         assert set(listed.values()) <= kinds
         assert len(set(listed.values())) >= 15
