@@ -15,6 +15,7 @@ from panels import estimates
 
 import twoway_sql as tw
 from twoway_sql.cli import main
+from twoway_sql.results.markup import plain_grid
 
 
 @pytest.fixture(scope="module")
@@ -180,3 +181,8 @@ def test_other_functions_have_tables_of_their_own(con):
     at = [row[0] for row in rows].index("Firm effects")
     assert [rows[at][1], rows[at + 1][1]] == [f"{gap:.4f}", f"({error:.4f})"]
     assert cells("event_study", con, digits=2)[0][3:5] == ["Mean", "Standard error"]
+
+
+def test_a_year_has_no_separator():
+    rows = [{"first_block": 2010, "period": 2011.0, "firms": 2012}]
+    assert plain_grid(rows).lines == [["2010", "2011", "2,012"]]

@@ -50,6 +50,10 @@ _TITLES = {
     "mc_error": "Error of draws",
     "df": "Degrees of freedom",
     "p_value": "p-value",
+    "var_firm": COMPONENTS["var_firm"],
+    "var_value": "Var(flow value)",
+    "var_first": "Var(firm), first",
+    "var_second": "Var(firm), second",
     "asymptotic_p_value": "Asymptotic p-value",
 }
 _LATEX = (
@@ -106,11 +110,18 @@ def plain_grid(rows: Rows, show: Callable[[str, Any], str] | None = None) -> Gri
     columns = [column for column in rows[0] if any(row[column] is not None for row in rows)]
     columns.sort(key=lambda name: name != "subsample")
     texts = [i for i, name in enumerate(columns) if isinstance(rows[0][name], str)]
-    lines = [[show(c, row[c]) if show else number(row[c]) for c in columns] for row in rows]
+    lines = [[_cell(column, row[column], show) for column in columns] for row in rows]
     if len(columns) > _WIDEST > len(lines) and texts == [0]:
         header, *turned = zip(columns, *lines, strict=True)
         return Grid(header, turned, 1)
     return Grid(columns, lines, max(texts, default=0) + 1)
+
+
+def _cell(column: str, value: Any, show: Callable[[str, Any], str] | None) -> str:
+    """A year is no count, and gets no separator."""
+    if value is not None and re.fullmatch(r"(\w+_)?(block|period)", column):
+        return str(value).removesuffix(".0")
+    return show(column, value) if show else number(value)
 
 
 def estimate(value: float | None) -> str:

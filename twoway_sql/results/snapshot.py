@@ -93,7 +93,7 @@ def main_grid(snapshot: Snapshot) -> Grid:
 def article_grid(snapshot: Snapshot, methods: Sequence[str], digits: int) -> Grid:
     """What `table` prints of a fit that is not shown by its decomposition."""
     display, main = display_of(snapshot.stored), next(iter(snapshot.stored.tables), "")
-    if not (rows := snapshot.rows(main)):
+    if not (rows := snapshot.rows(main) or snapshot.rows(display.main)):
         return main_grid(snapshot)
     if display.article:
         return display.article(snapshot.tables(), methods, digits)
