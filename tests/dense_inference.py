@@ -1,4 +1,4 @@
-"""Inference for AKM as docs/inference.md states it, with full matrices and no shared code."""
+"""Inference for AKM as docs/akm.md states it, with full matrices and no shared code."""
 
 import numpy as np
 import pandas as pd

@@ -115,7 +115,7 @@ def test_the_exact_coverage_with_one_weak_contrast(bend):
     )
     for truth in np.linspace(0, 5, 21):
         inside = stats.norm.cdf(bend * truth**2 - low) - stats.norm.cdf(bend * truth**2 - high)
-        # The figures of docs/inference.md, to their rounding.
+        # The figures of docs/akm.md, to their rounding.
         assert 0.9495 <= np.average(inside, weights=stats.norm.pdf(grid - truth)) < 0.9775
 
 

@@ -1,7 +1,7 @@
 """The interactive regressions, from means and covariances by cell.
 
 The outcome is intercept(class, period) + slope(class) × worker effect + error. The restrictions are
-derived in docs/blm_regression.md.
+derived in docs/blm.md.
 """
 
 from dataclasses import dataclass, replace
