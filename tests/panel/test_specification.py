@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from dense import sample_rows
 from hypothesis import given, settings
@@ -290,3 +291,35 @@ def test_the_noise_in_many_levels_is_corrected_and_adds_to_mc_error(monkeypatch)
 def test_a_slope_on_a_code_suggests_a_category(frame):
     assert "write 'i.region'" in fit(frame, firm_covariates=["region"]).warnings[0]
     assert fit(frame, firm_covariates=["i.region", "psi", "age"]).warnings == []
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"controls": ["female"]},
+        {"controls": ["1", "i.educ#female"]},
+        {"fixed_effects": ["'all'", "region"]},
+        {"firm": "(firm) + greatest(0, -1)"},
+    ],
+    ids=str,
+)
+def test_terms_that_add_nothing_change_nothing(frame, options):
+    assert estimates(fit(frame, **options)) == pytest.approx(estimates(fit(frame)), **CLOSE)
+
+
+def test_absorbed_terms_that_add_nothing_or_leave_nothing(frame, absorbing):
+    found = fit(frame, fixed_effects=["worker // 2", "title"], controls=["hours", "2 * hours"])
+    assert "worker // 2, 2 * hours" in found.warnings[0]
+    expected = estimates(fit(frame, fixed_effects=["title"], controls=["hours"]))
+    assert estimates(found) == pytest.approx(expected, **CLOSE)
+    with pytest.raises(tw.TwowayError, match="nothing is left to estimate"):
+        fit(frame, fixed_effects=["worker#period"])
+
+
+def test_an_id_of_parts_is_saved_as_its_parts(frame, tmp_path):
+    halves = frame.assign(half=frame.period // 2013)
+    fit(halves, firm="firm#half").save(tmp_path / "effects.csv")
+    merged = pd.read_csv(tmp_path / "effects.csv").merge(
+        halves, on=["worker", "period", "firm", "half"]
+    )
+    assert len(merged) > 0.9 * len(frame)

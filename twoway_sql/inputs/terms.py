@@ -28,6 +28,8 @@ def split(source: Source, text: str, operator: str = "#") -> list[str]:
     cuts, depth = [(0, 0)], 0
     for found in re.finditer(rf"(?s){_QUOTED}|[()\[\]{{}}]|(?P<cut>{operator})", text):
         depth += (found[0] in "([{") - (found[0] in ")]}")
+        if depth < 0:
+            return [text]
         if found["cut"] and not depth:
             cuts.append(found.span())
     ends = [start for start, _ in cuts[1:]] + [len(text)]

@@ -25,7 +25,7 @@ from ..udfs.panel.rows import Blocks, Refit
 from .collinearity import warn_of_terms
 from .control_moments import ControlMoments
 from .network import Sample, everyone, fetch_units, narrow
-from .panel import Panel, rewrite, sum_careers
+from .panel import Counts, Panel, rewrite, sum_careers
 from .specification import Specification, level_texts, number_rows, specify, stream_rows
 
 # Up to these many columns, and columns times firms, the algebra is dense and every coefficient
@@ -76,7 +76,7 @@ def take_out_controls(
     sample = narrow(job, sample)
     spec, gateway = specify(job, sample), job.gateway
     columns, counts = spec.blocks.columns, sample.counts
-    small = _small_terms(job, spec, counts.firms)
+    small = _small_terms(job, spec, counts)
     noisy = columns > max(_MANY_TERMS, _TERMS_A_UNIT * len(sample.units.firm))
     in_sql = gateway.backend.withholds(sample.records)
     refits, absorbs = noisy and corrects_noise and not in_sql, len(small) < len(spec.terms)
@@ -166,12 +166,18 @@ def _matches(units: Movers) -> int:
     return int(opens.sum()) if len(units.firm) else 0
 
 
-def _small_terms(job: Job, spec: Specification, firms: int) -> list[int]:
+def _small_terms(job: Job, spec: Specification, counts: Counts) -> list[int]:
     """The terms to fit by dense algebra. The widest are left out until the rest are few enough."""
+    rows, workers, firms, _ = counts
     most, small = min(MAX_TERMS, MAX_FIRM_TERMS // firms), list(range(len(spec.terms)))
     if sum(spec.width(i) - (not spec.terms[i].number) for i in small) <= most:
         return small
     widest = spec.terms[max(small, key=spec.width)]
+    if (levels := spec.width(widest.place)) > max(rows - workers, workers):
+        raise TwowayError(
+            f"{widest.text!r} has {levels:,} levels in {rows:,} rows of {workers:,} workers, so "
+            "nothing is left to estimate from. Group the levels, or put a number in controls."
+        )
     job.need_records({f"{widest.text!r}, with which there are over {most:,} terms,": True})
     small = [i for i in small if spec.width(i) <= _SMALL_TERM]
     if sum(map(spec.width, small)) > most:
