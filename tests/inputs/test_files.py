@@ -32,7 +32,7 @@ CONNECTION = duckdb.connect(config={"autoinstall_known_extensions": False})
 def read(path, warnings=None, how=None, **options):
     """The rows as an estimator gets them. Naming options reads only those."""
     options = options or {name: name for name in ("worker", "firm", "period", "outcome")}
-    with running("test", ConnectionBackend(CONNECTION), lambda: None) as job:
+    with running("test", ConnectionBackend(CONNECTION, is_new=True), lambda: None) as job:
         job.data, job.options = str(path), options | (how or {})
         source = open_source(job, job.data)
         columns = Columns(job, source)

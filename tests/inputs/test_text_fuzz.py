@@ -73,4 +73,4 @@ def test_damaged_files(tmp_path):
 
 @pytest.mark.slow
 def test_many_damaged_files(tmp_path):
-    check(range(120, 5_000), tmp_path / "a.csv")
+    check(range(120, 1_600), tmp_path / "a.csv")

@@ -177,10 +177,11 @@ def _run_function(
     data: str | None = None,
     **options: Any,
 ) -> None:
+    is_new = not (db and os.path.exists(os.path.expanduser(db)))
     with open_database(db or ":memory:") as con, warnings.catch_warnings():
         warnings.simplefilter("ignore", TwowayWarning)
         check_output(con, function, data, options, output, table)
-        fit = Fit(con, function.run(ConnectionBackend(con), data, options))
+        fit = Fit(con, function.run(ConnectionBackend(con, is_new), data, options))
         for warning in fit.warnings:
             print(f"twoway-sql: warning: {warning}", file=sys.stderr)
         # First, so that a reader such as `head` does not cut the file off.

@@ -110,8 +110,11 @@ def declare(
             if len(data) != takes_data:
                 first = "the data first, and then " if takes_data else ""
                 raise TwowayError(f"{function.name} takes {first}options by name only.")
-            con = open_database(":memory:") if con is None else checked_connection(con)
-            return Fit(con, function.run(ConnectionBackend(con), next(iter(data), None), given))
+            is_new = con is None
+            con = open_database(":memory:") if is_new else checked_connection(con)
+            return Fit(
+                con, function.run(ConnectionBackend(con, is_new), next(iter(data), None), given)
+            )
 
         parameters += [SOURCE_PARAMETER] * takes_data + RUN_PARAMETERS
         plain = [p.replace(annotation=inspect.Parameter.empty) for p in parameters]

@@ -30,9 +30,11 @@ class Backend(ABC):
     """One session that runs DuckDB's SQL. Failures are `duckdb.Error` or `KeyboardInterrupt`.
 
     keeper: what to call the engine that keeps the records, if they are not in DuckDB.
+    is_new: the database was made for this job, and so has no setting or macro of a user's.
     """
 
     keeper = ""
+    is_new = False
 
     @abstractmethod
     def execute(self, statement: str) -> list[tuple[Any, ...]]:
@@ -64,8 +66,8 @@ class Backend(ABC):
 
 
 class ConnectionBackend(Backend):
-    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
-        self.connection = connection
+    def __init__(self, connection: duckdb.DuckDBPyConnection, is_new: bool = False) -> None:
+        self.connection, self.is_new = connection, is_new
         self._reader: Any = None
         listen()
 

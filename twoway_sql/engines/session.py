@@ -86,6 +86,10 @@ class PlainSession(Backend):
 @contextmanager
 def plain_session(backend: Backend) -> Iterator[PlainSession]:
     """Changes only this session's settings, and puts them back."""
+    if backend.is_new:
+        # Listing DuckDB's functions would be a good part of a small job.
+        yield PlainSession(backend, {}, set())
+        return
     # A gateway of its own, so that they are put back even after Ctrl-C.
     gateway, wanted = Gateway(backend), MEANINGS | MANNERS
     replaced = {name for (name,) in gateway.run("session.replaced_functions")}
