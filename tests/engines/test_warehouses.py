@@ -257,7 +257,10 @@ def test_citext_draws_a_warning_and_exp_does_not_overflow(postgres):
     assert_same_as_duckdb("describe", postgres.reader, outcome=f"outcome + {outcome}")
 
 
-def test_ctrl_c_while_postgres_works_is_an_interrupt(postgres, monkeypatch):
+def test_ctrl_c_while_postgres_works_is_an_interrupt(postgres, monkeypatch, request):
+    # A process that a script starts in the background ignores the signal.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     postgres.run(f"CREATE VIEW slow AS SELECT t.* FROM {TABLE} AS t, pg_sleep(60)")
     timer = threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT])
     before_fetch(monkeypatch, 1, timer.start)

@@ -73,7 +73,8 @@ class Export:
         path, table = str(folder / "rows.parquet"), Sql(f"({self.query(fields)})")
         self.gateway.run("publishing/files.parquet", table=table, path=path)
         with pq.ParquetFile(path) as file:
-            yield from file.iter_batches()
+            # Older versions of pyarrow fail on a file with no rows.
+            yield from file.iter_batches() if file.num_row_groups else ()
 
     def count(self, test: str = "always", field: Field | None = None, **values: Any) -> int:
         """The rows that meet a test."""
