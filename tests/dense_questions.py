@@ -65,7 +65,7 @@ class Additive:
 
 
 def thin_network(seed=0, workers=1500, firms=250, periods=6, mobility=0.13):
-    """Careers with true effects, and about six movers a firm. Women's effects are 0.7 of men's."""
+    """Careers with true effects. Skilled workers and men sort into firms that pay more."""
     rng = np.random.default_rng(seed)
     pay, odds = rng.normal(0, 0.2, firms), rng.lognormal(0, 0.6, firms)
     skill, female = rng.normal(0, 0.3, workers), rng.random(workers) < 0.5

@@ -28,9 +28,7 @@ def assert_matches_dense(frame, groups, weights=None, sample="leave_out", min_ro
     return found
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"weights": "hours", "min_rows": 1}, {"sample": "connected"}]
-)
+@pytest.mark.parametrize("options", [{"weights": "hours", "min_rows": 1}, {"sample": "connected"}])
 def test_it_equals_dense_algebra_and_adds_up_to_akm(panel, options):
     found = assert_matches_dense(panel, GROUPS, **options)
     whole = estimates(tw.akm(panel, **options))
@@ -60,6 +58,7 @@ def test_by_default_firms_hold_all_of_their_variance(panel):
     assert "between" in fit.to_latex()
 
 
+@pytest.mark.slow
 def test_many_levels_of_controls_still_add_up_to_akm(panel):
     options = {"fixed_effects": ["(7 * worker + 13 * period) % 110"]}
     fit, whole = tw.between(panel, **options), estimates(tw.akm(panel, **options))

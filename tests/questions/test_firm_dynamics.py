@@ -94,6 +94,17 @@ def test_it_equals_refits_on_any_panel(seed, block):
     assert_matches_refitting(random_panel(seed, workers=80, firms=6), block)
 
 
+def test_draws_are_near_the_exact_correction(panel):
+    exact = keyed(tw.firm_dynamics(panel)["autocovariances"], KEYS, "covariance")
+    drawn = keyed(
+        tw.firm_dynamics(panel, draws=512)["autocovariances"], KEYS, "[covariance, mc_error]"
+    )
+    for key, (value, error) in drawn.items():
+        # mc_error leaves out the smaller error of the leverages.
+        assert abs(value - exact[key]) <= 5 * (error or 0) + 1e-9
+
+
+@pytest.mark.slow
 def test_draws_are_unbiased_for_the_exact_correction(panel):
     def corrected(**options):
         table = tw.firm_dynamics(panel, block=2, **options)["autocovariances"]

@@ -37,6 +37,7 @@ from .passes import SIGNS
 # Draws vary about ten times as much as the noise that they stand for, as leave-out variances are
 # noisy. This many add a few percent to the part of a sampling error that is due to that noise.
 MOST_DRAWS = 256
+_FEWEST_DRAWS = 16
 # Firms × (units + graph size) up to which the exact sum takes about a second.
 _QUICK_EXACT = 5e7
 _TOLERANCE = 1e-3
@@ -227,7 +228,7 @@ class Design:
         self, passage: "_Passage", precision: Precision, report: Callable[[int, int], None]
     ) -> list[Floats]:
         blocks: list[list[Floats]] = []
-        wanted = precision.draws or FIRST_DRAWS
+        wanted = precision.draws or _FEWEST_DRAWS
         while LANES * len(blocks) < wanted:
             report(LANES * len(blocks), wanted)
             numbers = range(len(blocks), -(-wanted // LANES))
