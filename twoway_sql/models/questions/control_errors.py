@@ -43,7 +43,7 @@ def column_means(job: Job, sampling: Sampling, rows: Sql, sides: int) -> Floats:
             level=level,
             sums=following(items),
         )
-        size = np.bincount(found["side"], found["size"], sides)
+        size[:] = np.bincount(found["side"], found["size"], sides)
         for i, block in enumerate(own):
             sums[found["side"], blocks.first[block] + found["place"]] = found[f"sum_{i}"]
     return sums / np.where(size > 0, size, 1)[:, None]

@@ -119,9 +119,8 @@ def _controls_variance(
     if not (common.sampling and (errors := control_errors(job, common))):
         return None
     with job.gateway.scope():
-        shared = job.gateway.load(
-            firm_number=np.intersect1d(*(own.group.number for own in pair.values()))
-        )
+        first, second = (own.group.number for own in pair.values())
+        shared = job.gateway.load(firm_number=np.intersect1d(first, second))
         ours, theirs = (
             column_means(
                 job,
