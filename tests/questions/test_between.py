@@ -91,6 +91,7 @@ def test_missing_values_are_a_group_and_stay_in_the_fit(panel):
     assert any("has one value" in warning for warning in fit.warnings)
 
 
+@pytest.mark.slow
 def test_windows_show_what_changed(panel):
     fit = tw.between(panel, rolling=4)
     last = keyed(fit["between"].filter("subsample = '2011 to 2014'"), KEYS)

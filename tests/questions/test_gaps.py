@@ -125,6 +125,7 @@ def test_sorting_and_bargaining_equal_dense_algebra(people):
     assert set(fit.plot()) == {"gaps"}
 
 
+@pytest.mark.slow
 def test_with_a_baseline_no_part_depends_on_the_origin_of_a_control(people):
     first, second = (
         keyed(tw.gaps(people, trait="sex", baseline="poor", controls=[control])["gaps"], KEYS)
