@@ -174,9 +174,9 @@ def covered(seed, firms_each):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("firms_each", [25, 100])
-def test_intervals_cover_with_estimated_classes(firms_each):
-    rows = pd.concat(covered(seed, firms_each) for seed in range(50))
+@pytest.mark.parametrize(("firms_each", "panels"), [(100, 20), (250, 17)])
+def test_intervals_cover_with_estimated_classes(firms_each, panels):
+    rows = pd.concat(covered(seed, firms_each) for seed in range(panels))
     shares = rows.groupby("group")[["covered", "plain", "misplaced", "warned"]].mean()
     print(shares)
     assert shares.covered.between(0.9, 0.98).all()

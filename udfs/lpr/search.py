@@ -219,6 +219,7 @@ def _is_settled(past: Floats, streak: int, least: float) -> bool:
     """Whether to climb to the top and look at all firms, given the lines of the C-steps so far."""
     if len(past) < 2:
         return False
-    # Momentum multiplies a round's gain. With no firm on the move, a long climb is faster.
-    gain = (past[-1, 1] - past[-2, 1]) * (1 - _momentum(max(streak - 1, 0)))
+    # Momentum multiplies a round's gain, and makes it uneven. With no firm on the move, a long
+    # climb is faster.
+    gain = np.diff(past[-4:, 1]).max() * (1 - _momentum(max(streak - 1, 0)))
     return bool(gain <= least or not past[-2:, 2].any())
