@@ -18,3 +18,6 @@ JOIN (
 ) USING (period)
 {{joins}}
 ORDER BY worker_number, period_number;
+
+-- name: trait
+coalesce({{column}}, CAST('NaN' AS DOUBLE));

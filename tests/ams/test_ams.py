@@ -144,7 +144,9 @@ def test_draws_diagnostics_and_figures(fit):
     gaps = abs(draws.groupby("parameter").value.mean() - diagnostics.estimate)
     # The mean of 80 of the draws is within a ninth of a deviation, or so, of the mean of all.
     assert (gaps / diagnostics.std_error).max() < 0.5
-    assert parameters(fit)["max_r_hat"] == diagnostics.r_hat.max() < 1.1
+    of_types = diagnostics.index.str.contains(r"_effect\[|_share\[|_within_type")
+    assert parameters(fit)["max_r_hat"] == diagnostics.r_hat[~of_types].max() < 1.1
+    assert parameters(fit)["max_r_hat_of_types"] == diagnostics.r_hat[of_types].max()
     figures = fit.plot()
     assert {"traces", "effects", "separations", "destinations"} <= set(figures)
     assert len(figures["traces"].axes[0].lines) == 8
@@ -215,7 +217,8 @@ def test_a_type_that_empties_comes_last_and_is_null():
     rng = np.random.default_rng(0)
     frame = from_careers([[w % 4, w % 4, (w + w // 4 % 2) % 4] for w in range(40)])
     frame = frame.assign(outcome=frame.firm % 2 + rng.normal(0, 0.02, len(frame)))
-    fit = tw.ams(frame, types=4, classes=2, match_types=1, burn_in=300, draws=100, chains=1)
+    options = {"types": 4, "classes": 2, "match_types": 1, "model": "discrete"}
+    fit = tw.ams(frame, **options, burn_in=300, draws=100, chains=1)
     effects = fit["effects"].df().query("kind == 'worker'").estimate
     assert effects.notna().iloc[0]
     assert effects.isna().iloc[-1]
@@ -243,7 +246,7 @@ def test_dirty_rows_and_redundant_controls_are_counted_and_named(panel):
     assert ours.term.tolist() == theirs.term.tolist()
     assert ours.akm_estimate.tolist() == pytest.approx(theirs.estimate.tolist(), nan_ok=True)
     assert ours.term[ours.estimate.isna()].tolist() == ["age", "worker % 2"]
-    assert "age, worker % 2" in fit.warnings[0]
+    assert "age, worker % 2" in " ".join(fit.warnings)
     # Every period but the last has a sequel, in work or out of it. Odd years do not count.
     periods = fit["separations"].df().periods.sum()
     assert periods == pytest.approx(4 * final_counts(fit)[1])

@@ -265,13 +265,14 @@ def test_records_do_not_depend_on_the_names_of_the_labels():
         assert records[1].arrays[name] == pytest.approx(values, rel=1e-5, abs=1e-12), name
 
 
-def test_no_draw_depends_on_threads_or_pieces(monkeypatch):
+@pytest.mark.parametrize("continuous", [False, True])
+def test_no_draw_depends_on_threads_or_pieces(monkeypatch, continuous):
     monkeypatch.setattr(sampler, "FEWEST_FOR_THREADS", 0)
     careers, states = random_careers(6, workers=200, firms=5), []
     for count, width, smallest in ((1, 1, 1000), (2, 1, 1000), (6, 3, 2)):
         monkeypatch.setattr(pieces, "SMALLEST_PIECE", smallest)
         threads = Threads(count)
-        problem = prepare(careers, Model(3, 3, 2), threads=threads, width=width)
+        problem = prepare(careers, Model(3, 3, 2, True, continuous), threads=threads, width=width)
         run = sampler.Sampler(problem, Schedule(2, 5, 12, 3), seed=1)
         run.run(threads)
         threads.close()
@@ -293,6 +294,16 @@ def test_waic_is_that_of_the_pointwise_likelihoods(monkeypatch):
     assert waic == pytest.approx(-2 * (np.log(np.exp(seen).mean(axis=0)).sum() - penalty))
 
 
+def test_firms_are_frozen_if_they_keep_classes_that_differ_between_chains():
+    run = sampler.Sampler(prepare(TINY, Model(2, 2, 2)), Schedule(2, 0, 4, 1), 0)
+    run.run(Threads())
+    firms = np.argsort(run.problem.careers.firm_number)
+    for record, times in zip(run.records, ([4, 4, 3], [0, 4, 1]), strict=True):
+        record.arrays["firm"] = np.column_stack([times, np.subtract(4, times)])[firms]
+    # The first firm has three of the eight rows.
+    assert Posterior(run).frozen() == 3 / 8
+
+
 def test_diagnostics_of_chains_whose_correlation_is_known():
     draws = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(4, 20_000)))
     found = summarize(draws)
@@ -306,6 +317,10 @@ def test_diagnostics_of_chains_whose_correlation_is_known():
     assert summarize(draws[:1] + np.linspace(0, 5, 20_000)).r_hat > 1.2
     assert summarize(np.ones((2, 8))) == (1, *[None] * 6)
     assert summarize(np.full((2, 8), np.nan)).estimate is None
+    # Equal means would hide from R-hat a chain that is too wide, and heavy tails one that is apart.
+    assert summarize(draws * np.array([[1], [1], [1], [4]])).r_hat > 1.1
+    heavy = np.random.default_rng(0).standard_cauchy(draws.shape)
+    assert summarize(heavy + np.array([[0], [0], [0], [5]])).r_hat > 1.1
     assert 1e3 < summarize(np.repeat([[0.0], [1.0]], 8, axis=1)).r_hat < np.inf
 
 

@@ -6,20 +6,42 @@ one type at a time, which has the same posterior. But a stayer's wage pins down 
 effects, so one of them alone can hardly move.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..jit import Floats, Integers
-from .careers import ENTRY, FIRM, MATCH, NOTHING, Piece, Side
-from .kernels import Candidates, Choice, Labels, choose, draw_matches, tally, weigh
+from .careers import ENTRY, FIRM, MATCH, NOTHING, ROWS, Piece, Side
+from .kernels import Candidates, Choice, Kinds, Labels, Pay, choose, draw_matches, tally, weigh
 from .layout import Layout, blocks_for, new_singles
 from .parameters import Counts, Parameters, draw_parameters, full_scatter, transition_shape
 from .problem import Problem
-from .singles import WIDTH
+from .singles import WIDTH, Singles
 from .start import pooled
 
-_NO_VALUES = np.empty(0)
+KINDS = ("worker", "firm", "match")
+NO_VALUES = np.empty(0)
+
+
+class Turn(NamedTuple):
+    """What the labels of workers, or of firms, are drawn from.
+
+    prior: (owners, lanes) further log weights of the candidates, which the draw uses up.
+    """
+
+    pay: Pay
+    candidates: Candidates
+    kinds: Kinds
+    prior: Floats | None = None
+
+    def weights(self, piece: Piece, side: Side, work: Singles) -> Floats:
+        if self.prior is None:
+            score = np.zeros(((piece[1] - piece[0]) * len(self.candidates.effect), WIDTH))
+        else:
+            score = self.prior[slice(*piece)].reshape(-1, WIDTH)
+        weigh(piece, side, self.pay, self.candidates, score, work)
+        return score
 
 
 class Chain:
@@ -34,7 +56,21 @@ class Chain:
         self._warm_up = warm_up
         self.problem, self._seed, self._number, self.sweeps = problem, seed, number, 0
         self.relabel(labels)
-        self._update(np.array(1.0), self._rng())
+        self._begin(self._rng())
+
+    def _begin(self, rng: np.random.Generator) -> None:
+        self.counts = self.count()
+        self._draw_parameters(np.array(1.0), rng)
+
+    def state(self) -> dict[str, Any]:
+        """Groups of arrays, by name."""
+        labels = dict(zip(KINDS, self.labels, strict=True))
+        return {"labels": labels, "parameters": self.parameters._asdict()}
+
+    def restore(self, sweeps: int, group: Callable[[str], dict[str, Any]]) -> None:
+        self.sweeps, self.parameters = sweeps, Parameters(**group("parameters"))
+        self.relabel(list(group("labels").values()))
+        self.counts = self.count()
 
     def relabel(self, labels: Sequence[Integers]) -> None:
         model, (worker_type, firm_class, match_type) = self.problem.model, labels
@@ -52,57 +88,85 @@ class Chain:
         match_type = state[:matches] % self.problem.model.match_types
         return [worker_type.copy(), firm_class[:firms].copy(), match_type]
 
-    def sweep(self, evidence: Floats = _NO_VALUES) -> None:
+    def effects(self) -> list[Floats]:
+        """Of each worker, firm and match."""
+        return list(map(np.take, self.problem.model.split(self.parameters.effects), self.labels))
+
+    def shares(self) -> Floats:
+        """Of the worker types, the classes and the match types."""
+        drawn, matches = self.parameters, self.counts.matches
+        cells = matches.sum(axis=2) / matches.sum()
+        of_matches = np.einsum("lm,lmq->q", cells, np.exp(drawn.log_matches))
+        return np.concatenate([np.exp(drawn.log_types), np.exp(drawn.log_classes), of_matches])
+
+    def reported(self) -> Parameters:
+        """The draw whose chances go into the tables."""
+        return self.parameters
+
+    def sweep(self, evidence: Floats = NO_VALUES) -> None:
         """`evidence` gets each worker's log weight, summed over types, as the sweep begins."""
         self.sweeps += 1
         rng = self._rng()
         self.draw_labels(rng.integers(2**64, size=4, dtype=np.uint64), evidence)
-        self._update(self.parameters.variance, rng)
+        self._update(rng)
 
-    def draw_labels(self, keys: Integers, evidence: Floats = _NO_VALUES) -> None:
-        problem, drawn = self.problem, self.parameters
-        model, careers, wages = problem.model, problem.careers, problem.wages
-        mean = wages.match_outcome
-        if len(drawn.slopes):
-            mean = mean - np.einsum("ij,j", wages.match_controls, drawn.slopes)
-        own, layout = self.current, Layout(model, drawn, self.current)
-        for_workers, kinds = layout.for_owners(firms=False), layout.for_matches()
-        scratch = max(model.match_types, blocks_for(max(model.shape)))
+    def _net_means(self) -> Floats:
+        wages, slopes = self.problem.wages, self.parameters.slopes
+        if not len(slopes):
+            return wages.match_outcome
+        return wages.match_outcome - np.einsum("ij,j", wages.match_controls, slopes)
 
-        def weights(piece: Piece, side: Side, means: Floats, candidates: Candidates) -> Floats:
-            score = np.zeros(((piece[1] - piece[0]) * len(candidates.effect), WIDTH))
-            weigh(piece, side, means, candidates, score, new_singles(scratch))
-            return score
+    def draw_labels(self, keys: Integers, evidence: Floats = NO_VALUES) -> None:
+        careers, (workers, firms, _) = self.problem.careers, self.problem.careers.sizes
+        precision = float(1 / self.parameters.variance) * careers.records[:, ROWS]
+        pay = Pay(self._net_means(), precision, (np.ones(workers), np.ones(firms)))
+        layout = Layout(self.problem.model, self.parameters, self.current)
+        turn = Turn(pay, layout.for_owners(firms=False), layout.for_matches())
+        self._draw_workers(turn, keys, evidence)
+        if not self.problem.fixed_classes:
+            self._draw_firms(turn._replace(candidates=layout.for_owners(firms=True)), keys)
 
-        def matches(records: Integers, means: Floats, key: np.uint64) -> None:
-            side = careers.by_worker._replace(records=records)
-            draw_matches(side, means, kinds, own, key, new_singles(scratch))
+    def _scratch(self) -> Singles:
+        model = self.problem.model
+        return new_singles(max(model.match_types, blocks_for(max(model.shape))))
+
+    def _draw_workers(self, turn: Turn, keys: Integers, evidence: Floats = NO_VALUES) -> None:
+        problem, side, own = self.problem, self.problem.careers.by_worker, self.current
+        choice = Choice(own.worker_type, problem.model.types, keys[0], evidence=evidence)
 
         def workers(piece: Piece) -> None:
-            choice = Choice(own.worker_type, model.types, keys[0], evidence=evidence)
-            score = weights(piece, careers.by_worker, mean, for_workers)
-            choose(piece, score, choice, new_singles(scratch))
+            work = self._scratch()
+            choose(piece, turn.weights(piece, side, work), choice, work)
             read = problem.read[problem.read_start[piece[0]] : problem.read_start[piece[1]]]
-            matches(read, mean.take(read[:, MATCH]), keys[1])
+            pay = turn.pay.of(read[:, MATCH])
+            draw_matches(side._replace(records=read), pay, turn.kinds, own, keys[1], work)
 
         problem.spread(workers, problem.worker_pieces)
-        if problem.fixed_classes:
-            return
-        side, by_firm = careers.by_firm, mean.take(problem.firm_order)
-        for_firms, work = layout.for_owners(firms=True), new_singles(scratch)
-        hires = problem.hires if model.complete else problem.hires[:0], self.class_hires()
-        choice = Choice(own.firm_class, model.classes, keys[2], *hires, problem.entropy)
 
-        def firms_matches(piece: Piece) -> None:
+    def _draw_firms(self, turn: Turn, keys: Integers, pick: Callable[..., None] = choose) -> None:
+        """Any other `pick` takes account of the firms' chances within their classes itself."""
+        problem, side, own = self.problem, self.problem.careers.by_firm, self.current
+        turn = turn._replace(pay=turn.pay.of(problem.firm_order))
+        work = {piece: self._scratch() for pieces in problem.colours for piece in pieces}
+        hires = problem.hires if problem.model.complete and pick is choose else problem.hires[:0]
+        totals = self.class_hires(), problem.entropy
+        choice = Choice(own.firm_class, problem.model.classes, keys[2], hires, *totals)
+
+        def matches(piece: Piece) -> None:
             theirs = slice(side.start[piece[0]], side.start[piece[1]])
-            matches(side.records[theirs], by_firm[theirs], keys[3])
+            part, pay = side._replace(records=side.records[theirs]), turn.pay.of(theirs)
+            draw_matches(part, pay, turn.kinds, own, keys[3], work[piece])
 
         for pieces in problem.colours:
-            scores = problem.spread(lambda p: weights(p, side, by_firm, for_firms), pieces)
+            scores = problem.spread(lambda piece: turn.weights(piece, side, work[piece]), pieces)
             # Firms of one colour depend on each other only through the classes' total hires.
             for piece, score in zip(pieces, scores, strict=True):
-                choose(piece, score, choice, work)
-            problem.spread(firms_matches, pieces)
+                pick(piece, score, choice, work[piece])
+            problem.spread(matches, pieces)
+
+    def log_choices(self) -> Floats:
+        """By firm, what a hire adds to a worker's log likelihood beside the sweep's evidence."""
+        return np.log(self.problem.hires / self.class_hires()[self.labels[1]])
 
     def class_hires(self) -> Integers:
         hires, classes = self.problem.hires, self.problem.model.classes
@@ -123,12 +187,16 @@ class Chain:
             full_scatter(problem.wages.scatter, sums[..., 1:]),
         )
 
-    def _update(self, variance: Floats, rng: np.random.Generator) -> None:
-        model, rows, self.counts = self.problem.model, len(self.problem.careers.match), self.count()
+    def _update(self, rng: np.random.Generator) -> None:
+        self.counts = self.count()
+        self._draw_parameters(self.parameters.variance, rng)
+
+    def _draw_parameters(self, variance: Floats, rng: np.random.Generator) -> None:
+        model, rows = self.problem.model, len(self.problem.careers.match)
         counts = pooled(model, self.counts) if self.sweeps < self._warm_up else self.counts
         self.parameters: Parameters = draw_parameters(model, counts, rows, variance, rng)
 
-    def _rng(self) -> np.random.Generator:
+    def _rng(self, *purpose: int) -> np.random.Generator:
         """Each sweep has a stream of its own, so a resumed run needs no generator's state."""
-        stream = np.random.SeedSequence(self._seed, spawn_key=(self._number, self.sweeps))
+        stream = np.random.SeedSequence(self._seed, spawn_key=(self._number, self.sweeps, *purpose))
         return np.random.default_rng(stream)

@@ -23,6 +23,8 @@ def summarize(draws: Floats) -> Summary:
     """`draws` is (chains, draws), with NaN where the quantity is not defined.
 
     It has no estimate if that is so in most draws, and nothing but an estimate if it is constant.
+    R-hat is the larger of those of the draws' ranks and of the ranks of their distances from the
+    median (Vehtari et al., 2021). So it sees chains that differ in spread, or have heavy tails.
     """
     defined = ~np.isnan(draws)
     if 2 * defined.sum() < defined.size:
@@ -34,9 +36,21 @@ def summarize(draws: Floats) -> Summary:
     lower, upper = np.quantile(values, [0.025, 0.975]).tolist()
     deviation, half = float(values.std(ddof=1)), draws.shape[1] // 2
     standard = np.where(defined, (draws - mean) / deviation, 0)
-    r_hat, slowness = _mixing(np.vstack([standard[:, :half], standard[:, -half:]]))
-    effective = len(values) / slowness
+    ranks, folded = np.zeros((2, *draws.shape))
+    ranks[defined], folded[defined] = map(_normal_scores, (values, abs(values - np.median(values))))
+    plain, bulk, tails = (
+        _mixing(np.vstack([own[:, :half], own[:, -half:]])) for own in (standard, ranks, folded)
+    )
+    r_hat, effective = max(bulk[0], tails[0]), len(values) / plain[1]
     return Summary(mean, deviation, lower, upper, deviation / effective**0.5, r_hat, effective)
+
+
+def _normal_scores(values: Floats) -> Floats:
+    """Of the ranks, with ties at their mean rank."""
+    from scipy.special import ndtri
+
+    _, place, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return ndtri((np.cumsum(ties) - (ties - 1) / 2 - 3 / 8) / (len(values) + 1 / 4))[place]
 
 
 def _mixing(halves: Floats) -> tuple[float, float]:

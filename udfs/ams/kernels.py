@@ -13,7 +13,7 @@ import numpy as np
 from ..draws import uniform
 from ..jit import Floats, Integers, helper, kernel
 from . import singles
-from .careers import END, EXIT, FIRM, LATER, MATCH, NOTHING, ROWS, SAME, STAYS, WORKER, Piece, Side
+from .careers import END, EXIT, FIRM, LATER, MATCH, NOTHING, SAME, STAYS, WORKER, Piece, Side
 from .singles import WIDTH, Singles, add_to, exp, filled, load, maximum, store
 
 SHARE = NOTHING + 1
@@ -27,6 +27,22 @@ class Labels(NamedTuple):
     worker_type: Integers
     firm_class: Integers
     state: Integers
+
+
+class Pay(NamedTuple):
+    """What the wages say about the labels.
+
+    mean, precision: by record, the match's mean outcome less all that no label changes, and one
+        over its variance.
+    pulls: by worker and by firm, the part of a type's effect that comes with its label.
+    """
+
+    mean: Floats
+    precision: Floats
+    pulls: tuple[Floats, Floats]
+
+    def of(self, records: Integers | slice) -> "Pay":
+        return Pay(self.mean[records], self.precision[records], self.pulls)
 
 
 class Candidates(NamedTuple):
@@ -49,7 +65,6 @@ class Candidates(NamedTuple):
     stride: int
     right: Integers
     firm_class: Integers
-    precision: float
 
 
 class Kinds(NamedTuple):
@@ -60,7 +75,6 @@ class Kinds(NamedTuple):
     table: Singles
     worker_effect: Floats
     firm_effect: Floats
-    precision: float
 
 
 class Choice(NamedTuple):
@@ -81,16 +95,14 @@ class Choice(NamedTuple):
 
 @kernel
 def weigh(
-    piece: Piece, side: Side, mean: Floats, own: Candidates, score: Floats, work: Singles
+    piece: Piece, side: Side, pay: Pay, own: Candidates, score: Floats, work: Singles
 ) -> None:
-    """Add to `score` each candidate's log weight, with the owner's match types summed out.
-
-    mean: the mean outcome of each of the records.
-    """
+    """Add to `score` each candidate's log weight, with the owner's match types summed out."""
     (first, last), (_, records, _, events, later_exits) = piece, side
     table, match_effect, other, firm_class = own.table, own.match_effect, own.other, own.firm_class
     blocks, kinds, classes = len(own.effect), len(match_effect), firm_class[-1] - NOTHING
-    slot = blocks * kinds
+    slot, column, (mean, precision, pulls) = blocks * kinds, WORKER + FIRM - other, pay
+    pull, other_pull = pulls[column - WORKER], pulls[other - WORKER]
     for block in range(blocks):
         for owner in range(first, last):
             out = (owner - first) * blocks + block
@@ -104,8 +116,9 @@ def weigh(
             base = label * (classes + SHARE + 1) * slot + block * kinds
             share, same = base + (classes + SHARE) * slot, base + (classes + SAME) * slot
             leave = base + firm_class[records[i, EXIT]] * slot
-            gap = mean[i] - own.other_effect[label] - load(own.effect, block)
-            tightness = filled(0.5 * own.precision * records[i, ROWS])
+            rest = mean[i] - other_pull[records[i, other]] * own.other_effect[label]
+            gap = rest - pull[records[i, column]] * load(own.effect, block)
+            tightness = filled(0.5 * precision[i])
             stays, top = filled(records[i, STAYS]), filled(NEVER)
             for q in range(kinds):
                 error = gap - match_effect[q]
@@ -121,7 +134,7 @@ def weigh(
             summed = filled(0.0)
             for q in range(kinds):
                 summed += exp(load(work, q) - top)
-            out = (records[i, WORKER + FIRM - other] - first) * blocks + block
+            out = (records[i, column] - first) * blocks + block
             add_to(score, out, top + singles.log(summed))
 
 
@@ -164,15 +177,17 @@ def choose(piece: Piece, score: Floats, choice: Choice, work: Singles) -> None:
 
 @kernel
 def draw_matches(
-    side: Side, mean: Floats, own: Kinds, labels: Labels, key: np.uint64, work: Singles
+    side: Side, pay: Pay, own: Kinds, labels: Labels, key: np.uint64, work: Singles
 ) -> None:
     """Draw the types of all of `side.records`."""
     records, later_exits, (worker_type, firm_class, state) = side.records, side.later_exits, labels
-    kinds, effect, table, worker_effect, firm_effect, precision = own
+    kinds, effect, table, worker_effect, firm_effect = own
+    mean, precision, (worker_pull, firm_pull) = pay
     blocks, classes = len(effect), len(firm_effect)
     for i in range(len(records)):
         worker, firm = worker_type[records[i, WORKER]], firm_class[records[i, FIRM]]
-        gap, top = mean[i] - worker_effect[worker] - firm_effect[firm], filled(NEVER)
+        gap = mean[i] - worker_pull[records[i, WORKER]] * worker_effect[worker]
+        gap, top = gap - firm_pull[records[i, FIRM]] * firm_effect[firm], filled(NEVER)
         base = (worker * classes + firm) * (classes + SHARE + 1)
         for block in range(blocks):
             error = gap - load(effect, block)
@@ -181,7 +196,7 @@ def draw_matches(
             value += records[i, STAYS] * load(table, (base + classes + SAME) * blocks + block)
             for later in range(records[i, LATER], records[i, END]):
                 value += load(table, (base + firm_class[later_exits[later]]) * blocks + block)
-            value -= 0.5 * precision * records[i, ROWS] * error * error
+            value -= 0.5 * precision[i] * error * error
             store(work, block, value)
             top = maximum(top, value)
         chosen, _ = _pick(work, kinds, singles.largest(top), uniform(key, records[i, MATCH]))

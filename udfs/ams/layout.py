@@ -24,7 +24,7 @@ class Layout:
 
     def __init__(self, model: Model, drawn: Parameters, labels: Labels) -> None:
         self._model, self._drawn, self._labels = model, drawn, labels
-        self._effects, self._precision = model.split(drawn.effects), float(1 / drawn.variance)
+        self._effects = model.split(drawn.effects)
         of_matches = drawn.log_next[:, : model.states].reshape(*model.shape, -1)
         # By worker type, class, match type and slot.
         self._table = np.concatenate([of_matches, drawn.log_matches[..., None]], axis=3)
@@ -49,7 +49,6 @@ class Layout:
             stride=events.shape[1],
             right=labels.state if firms else labels.firm_class,
             firm_class=labels.firm_class,
-            precision=self._precision,
         )
 
     def for_matches(self) -> Kinds:
@@ -57,7 +56,7 @@ class Layout:
         table = _in_lanes(self._table.transpose(0, 1, 3, 2))
         by_slot = table.reshape(types, classes, classes + SHARE + 1, -1)
         by_slot[:, :, -1, kinds:] = NEVER
-        return Kinds(kinds, _in_lanes(match), table, worker, firm, self._precision)
+        return Kinds(kinds, _in_lanes(match), table, worker, firm)
 
 
 def _in_lanes(values: Floats, padding: float = 0.0, inner: bool = False) -> Singles:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Floats, sums_by
+from ..jit import Floats, Integers, sums_by
 from .careers import FIRM, ROWS, WORKER
 from .chain import Chain
 from .wages import AKM_FIRM, AKM_WORKER, CONTROLS, MATCH_MEAN, OUTCOME
@@ -20,7 +20,8 @@ def parts(chain: Chain) -> tuple[Floats, Floats, Floats]:
     """
     model, wages, scatter = chain.problem.model, chain.problem.wages, chain.counts.scatter
     rows, first, slopes = len(wages.outcome), len(wages.scatter), chain.parameters.slopes
-    weights = model.split(scatter.diagonal()[first:] / rows)
+    last, spreads = first + sum(model.shape), chain.parameters.spreads * wages.scale
+    weights = model.split(scatter.diagonal()[first:last] / rows)
     raw = model.split(chain.parameters.effects * wages.scale)
     means = [weight @ effect for weight, effect in zip(weights, raw, strict=True)]
     effects = [effect - mean for effect, mean in zip(raw, means, strict=True)]
@@ -34,13 +35,36 @@ def parts(chain: Chain) -> tuple[Floats, Floats, Floats]:
     akm[3] -= akm[1] + akm[2]
     ams[0, CONTROLS:first] = wages.akm_slopes + slopes * wages.scale
     for kind, effect in enumerate(effects):
-        model.split(ams[1 + kind, first:])[kind][:] = effect
+        model.split(ams[1 + kind, first:last])[kind][:] = effect
+    # Deviations are centred by way of the workers' indicators, which add up to one.
+    indicators = slice(first, first + model.types)
+    for kind, spread in enumerate(spreads):
+        column = last + kind
+        mean = spread * scatter[indicators, column].sum() / rows
+        ams[1 + kind, column] = spread
+        ams[1 + kind, indicators] -= mean
+        effects[kind] = effects[kind] - mean
+        means[kind] += mean
     akm[4], ams[4] = outcome - akm.sum(axis=0), outcome - ams.sum(axis=0)
 
     change = wages.unmix @ slopes * wages.scale
     effects[0] = effects[0] + sum(means) + wages.akm.centre - wages.control_means @ change
     covariance = loadings @ scatter @ loadings.T / rows
     return np.concatenate(effects), wages.akm_coefficients + change, covariance
+
+
+def firm_parts(chain: Chain) -> Floats:
+    """(3, firms) the mean worker, firm and match effects, centred over rows, in outcome units."""
+    records, (worker, firm, match) = chain.problem.careers.records, chain.effects()
+    by_match = np.array([worker[records[:, WORKER]], firm[records[:, FIRM]], match])
+    return firm_means(records, by_match * chain.problem.wages.scale)
+
+
+def firm_means(records: Integers, by_match: Floats) -> Floats:
+    """Over each firm's rows, less the mean over all rows, for each row of `by_match`."""
+    firm, rows = records[:, FIRM], records[:, ROWS].astype(np.float64)
+    sums = np.array([sums_by(firm, rows * values) for values in by_match])
+    return sums / sums_by(firm, rows) - sums.sum(axis=1, keepdims=True) / rows.sum()
 
 
 def row_terms(chain: Chain) -> tuple[Floats, Floats]:
@@ -52,12 +76,11 @@ def row_terms(chain: Chain) -> tuple[Floats, Floats]:
     within = sums_by(match, (net - (sums_by(match, net) / rows)[match]) ** 2)
     scale = np.log(2 * np.pi * drawn.variance * wages.scale**2)
     terms = sums_by(worker, -0.5 * (within / drawn.variance + rows * scale))
-    labels = chain.labels
     if problem.model.complete:
-        choice = np.log(problem.hires / chain.class_hires()[labels[1]])
+        choice = chain.log_choices()
         terms += sums_by(careers.by_firm.events[:, 0], np.repeat(choice, problem.hires))
 
-    effects = [e[own] for e, own in zip(problem.model.split(drawn.effects), labels, strict=True)]
+    effects = chain.effects()
     residual = net - (effects[0][worker] + effects[1][records[:, FIRM]] + effects[2])[match]
     return terms, np.array([_correlation(residual.take(pairs)) for pairs in careers.lagged])
 

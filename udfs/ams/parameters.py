@@ -10,15 +10,22 @@ from .wages import CONTROLS, OUTCOME
 
 # The error variance has the prior of one observation with this square, in units of var_outcome.
 PRIOR_SQUARE = 0.01
+# In the continuous model, the members that the prior gives each type. None then empties by chance.
+MEMBERS = 5.0
 
 
 class Model(NamedTuple):
-    """complete: whether the first place and the choice of a firm within its class are modelled."""
+    """The numbers of types, and the form of the model.
+
+    complete: whether the first place and the choice of a firm within its class are modelled.
+    continuous: whether effects vary within types, and mobility is smooth in them.
+    """
 
     types: int
     classes: int
     match_types: int
     complete: bool = True
+    continuous: bool = False
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -50,9 +57,16 @@ class Counts(NamedTuple):
     transitions: Floats
     scatter: Floats
 
+    @property
+    def members(self) -> tuple[Floats, Floats, Floats]:
+        return self.workers, self.firms, self.matches.sum(axis=(0, 1))
+
 
 class Parameters(NamedTuple):
-    """In the units of `Wages`. `log_next` is shaped like `Counts.transitions`."""
+    """In the units of `Wages`. `log_next` is shaped like `Counts.transitions`.
+
+    spreads: of the continuous model's `Deviations`.
+    """
 
     slopes: Floats
     effects: Floats
@@ -61,6 +75,7 @@ class Parameters(NamedTuple):
     log_classes: Floats
     log_matches: Floats
     log_next: Floats
+    spreads: Floats = np.empty(0)
 
 
 def full_scatter(scatter: Floats, sums: Floats) -> Floats:
@@ -79,6 +94,16 @@ def full_scatter(scatter: Floats, sums: Floats) -> Floats:
     return full
 
 
+def cholesky(precision: Floats) -> Floats:
+    try:
+        return np.linalg.cholesky(precision).astype(np.float64)
+    except np.linalg.LinAlgError:
+        raise NumericalError(
+            "The types and controls fit the outcome exactly, so there is no error left to model. "
+            "Use fewer types, and check that no control repeats the outcome."
+        ) from None
+
+
 def draw_parameters(
     model: Model, counts: Counts, rows: int, variance: Floats, rng: np.random.Generator
 ) -> Parameters:
@@ -86,22 +111,16 @@ def draw_parameters(
     gram, cross = counts.scatter[CONTROLS:, CONTROLS:], counts.scatter[OUTCOME, CONTROLS:]
     controls = len(gram) - sum(model.shape)
     precision = gram / variance + np.diag(np.arange(len(gram)) >= controls)
-    try:
-        shock = np.linalg.cholesky(precision) @ rng.standard_normal(len(gram))
-    except np.linalg.LinAlgError:
-        raise NumericalError(
-            "The types and controls fit the outcome exactly, so there is no error left to model. "
-            "Use fewer types, and check that no control repeats the outcome."
-        ) from None
+    shock = cholesky(precision) @ rng.standard_normal(len(gram))
     drawn = np.linalg.solve(precision, cross / variance + shock).astype(np.float64)
     squares = max(counts.scatter[OUTCOME, OUTCOME] - drawn @ (2 * cross - gram @ drawn), 0)
     return Parameters(
         drawn[:controls],
         drawn[controls:],
         np.array((PRIOR_SQUARE + squares) / rng.chisquare(rows + 1)),
-        _log_dirichlet(counts.workers, rng),
-        _log_dirichlet(counts.firms, rng),
-        _log_dirichlet(counts.matches, rng),
+        _sparse_dirichlet(counts.workers, rng),
+        _sparse_dirichlet(counts.firms, rng),
+        _sparse_dirichlet(counts.matches, rng),
         _draw_mobility(model, counts.transitions, rng),
     )
 
@@ -110,24 +129,28 @@ def _draw_mobility(model: Model, transitions: Floats, rng: np.random.Generator) 
     out, same = model.classes + OUT, model.classes + SAME
     idle, entry = model.states + IDLE, model.states + ENTRY
     left = transitions[:, :entry, :same].sum(axis=2)
-    separation = _log_dirichlet(np.stack([left, transitions[:, :entry, same]], axis=2), rng)
+    separation = _sparse_dirichlet(np.stack([left, transitions[:, :entry, same]], axis=2), rng)
     log_next = np.zeros_like(transitions)
-    log_next[:, :idle, :same] = _log_dirichlet(transitions[:, :idle, :same], rng)
+    log_next[:, :idle, :same] = _sparse_dirichlet(transitions[:, :idle, :same], rng)
     # Whoever leaves non-employment goes to a firm.
-    log_next[:, idle, :out] = _log_dirichlet(transitions[:, idle, :out], rng)
+    log_next[:, idle, :out] = _sparse_dirichlet(transitions[:, idle, :out], rng)
     log_next[:, :entry, :same] += separation[:, :, :1]
     log_next[:, :entry, same] = separation[:, :, 1]
     if model.complete:
-        log_next[:, entry, :same] = _log_dirichlet(transitions[:, entry, :same], rng)
+        log_next[:, entry, :same] = _sparse_dirichlet(transitions[:, entry, :same], rng)
     return log_next
 
 
-def _log_dirichlet(counts: Floats, rng: np.random.Generator) -> Floats:
-    """Along the last axis, with a prior worth one observation.
+def _sparse_dirichlet(counts: Floats, rng: np.random.Generator) -> Floats:
+    """With a prior worth one observation."""
+    return log_dirichlet(counts + 1 / counts.shape[-1], rng)
+
+
+def log_dirichlet(shape: Floats, rng: np.random.Generator) -> Floats:
+    """The logs of a draw along the last axis.
 
     A gamma draw of a small shape can round to zero, so it is made in logs from a larger shape.
     """
-    shape = counts + 1 / counts.shape[-1]
     logs = np.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential(shape.shape) / shape
     logs -= logs.max(axis=-1, keepdims=True)
     return logs - np.log(np.exp(logs).sum(axis=-1, keepdims=True))

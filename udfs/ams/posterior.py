@@ -3,13 +3,17 @@
 import numpy as np
 
 from ..jit import Floats, Integers, Mask
+from .careers import FIRM, ROWS
+from .chain import KINDS
 from .components import components
 from .moments import AKM, AMS
-from .record import KINDS, reorder
+from .record import reorder
 from .sampler import Sampler
 
 # AKM's part counts as absent below this share of the outcome's variance, which is rounding error.
 _ABSENT = 1e-13
+# A firm keeps a class if it has it in this part of a chain's draws.
+_KEPT = 0.95
 
 
 class Posterior:
@@ -22,6 +26,8 @@ class Posterior:
     def __init__(self, sampler: Sampler) -> None:
         self.model, self.schedule = sampler.problem.model, sampler.schedule
         self._wages, self._records = sampler.problem.wages, sampler.records
+        records = sampler.problem.careers.records
+        self._firm_rows = np.bincount(records[:, FIRM], records[:, ROWS])
         self._stored = self.schedule.chains * self.schedule.thinned
         effects = self.model.split(self.trace("effects"))
         self._orders = [_by_pay(draws) for draws in effects]
@@ -56,6 +62,13 @@ class Posterior:
         times = self._sum(KINDS[kind])[:, self._orders[kind]]
         return times.argmax(axis=1), times.max(axis=1) / self._stored
 
+    def frozen(self) -> float:
+        """The share of rows at firms that keep one class in a chain, and another in another."""
+        times = self.trace("firm")
+        kept = times.max(axis=2) >= _KEPT * self.schedule.thinned
+        differ = np.ptp(times.argmax(axis=2), axis=0) > 0
+        return float(self._firm_rows[kept.any(axis=0) & differ].sum() / self._firm_rows.sum())
+
     def decomposition(self) -> dict[str, Floats]:
         """Of the outcome net of the controls."""
         both, controls = self.covariance, AMS.start
@@ -88,12 +101,30 @@ class Posterior:
         found[:, :, present], found[:, :, 5] = slopes, means - akm_means[present] @ slopes
         return found
 
-    def waic(self) -> tuple[float, float, float]:
-        """WAIC on the scale of a deviance, its standard error, and its penalty, over workers."""
+    def waic_terms(self) -> tuple[Floats, Floats]:
+        """Each worker's part of WAIC, on the scale of a deviance, and of its penalty."""
         density = np.logaddexp.reduce(self.trace("density")) - np.log(self._stored)
         _, penalty = self._mean_and_variance("pointwise")
-        terms = -2 * (density - penalty)
+        return -2 * (density - penalty), penalty
+
+    def waic(self) -> tuple[float, float, float]:
+        """WAIC, its standard error, and its penalty."""
+        terms, penalty = self.waic_terms()
         return float(terms.sum()), float(np.sqrt(len(terms) * terms.var())), float(penalty.sum())
+
+    def firm_parts(self) -> Floats:
+        """The posterior mean of `moments.firm_parts`."""
+        return self._sum("firm_parts") / self._stored
+
+    def label_free(self) -> list[Floats]:
+        """The traces that mean the same however the types are drawn or named."""
+        groups = (np.moveaxis(self.trace(name), 2, 0) for name in ("coefficients", "serial"))
+        single = (self.trace(name) for name in ("error_sd", "log_likelihood"))
+        return [
+            *self.decomposition().values(),
+            *(trace for group in groups for trace in group),
+            *single,
+        ]
 
 
 def _empty(effects: Floats) -> Mask:

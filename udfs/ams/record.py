@@ -8,12 +8,10 @@ from numpy.typing import NDArray
 
 from ..jit import Floats, Integers
 from .careers import IDLE, SAME
-from .chain import Chain
-from .moments import parts, row_terms
+from .chain import KINDS, Chain
+from .moments import firm_parts, parts, row_terms
 from .parameters import Model
 from .steady_state import mobility, steady_state
-
-KINDS = ("worker", "firm", "match")
 
 
 class Schedule(NamedTuple):
@@ -61,8 +59,14 @@ class Record:
         chain, schedule = self.chain, self._schedule
         if (draw := chain.sweeps - schedule.burn_in) < 0:
             return chain.sweep()
-        labels = chain.labels
-        orders = list(map(matching, labels, pivot, chain.problem.model.shape))
+        labels, model = chain.labels, chain.problem.model
+        if model.continuous:
+            # Its labels are too uncertain to be matched, and its types seldom empty.
+            orders = list(map(np.argsort, model.split(chain.parameters.effects)))
+            if chain.problem.fixed_classes:
+                orders[1] = np.arange(model.classes)
+        else:
+            orders = list(map(matching, labels, pivot, model.shape))
         self._traces(orders, draw)
         stored, skipped = divmod(draw, schedule.thin)
         if skipped:
@@ -73,6 +77,7 @@ class Record:
                 self.arrays[kind] = np.zeros((len(own), len(order)), np.int32)
             self.arrays[kind][np.arange(len(own)), np.argsort(order)[own]] += 1
         terms, serial = row_terms(chain)
+        self.arrays["firm_parts"] = self.arrays.get("firm_parts", 0) + firm_parts(chain)
         self._trace("serial", serial, stored, schedule.thinned)
         # The next sweep begins by weighing the workers' types under this draw.
         chain.sweep(evidence := np.empty(len(terms)))
@@ -82,24 +87,22 @@ class Record:
         chain, model = self.chain, self.chain.problem.model
         drawn, counts = chain.parameters, chain.counts
         effects, coefficients, covariance = parts(chain)
-        members = np.concatenate([counts.workers, counts.firms, counts.matches.sum(axis=(0, 1))])
-        cells = counts.matches.sum(axis=2) / counts.matches.sum()
-        of_matches = np.einsum("lm,lmq->q", cells, np.exp(drawn.log_matches))
-        shares = np.concatenate([np.exp(drawn.log_types), np.exp(drawn.log_classes), of_matches])
+        members = np.concatenate(counts.members)
         offsets = (0, model.types, model.types + model.classes)
         order = np.concatenate([own + first for own, first in zip(orders, offsets, strict=True)])
         traces = {
             "effects": np.where(members > 0, effects, np.nan)[order],
-            "shares": shares[order],
+            "shares": chain.shares()[order],
             "coefficients": coefficients,
             "covariance": covariance,
             "error_sd": np.sqrt(drawn.variance) * chain.problem.wages.scale,
+            "spreads": drawn.spreads * chain.problem.wages.scale,
         }
         for name, values in traces.items():
             self._trace(name, values, draw, self._schedule.draws)
 
     def _cells(self, orders: Sequence[Integers]) -> None:
-        model, drawn = self.chain.problem.model, self.chain.parameters
+        model, drawn = self.chain.problem.model, self.chain.reported()
         separation, destination = mobility(model, drawn)
         transitions = self.chain.counts.transitions[:, : model.states + IDLE + 1]
         moves = transitions[:, :, : model.classes + SAME]

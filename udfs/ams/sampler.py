@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..jit import Integers, Threads
-from .chain import Chain
-from .parameters import Parameters
+from .chain import KINDS, Chain
+from .continuous import ContinuousChain
 from .problem import Problem
-from .record import KINDS, Record, Schedule
+from .record import Record, Schedule
 from .start import starting_labels
 
 _ROUND = 20
@@ -26,11 +26,12 @@ class Sampler:
         self, problem: Problem, schedule: Schedule, seed: int, classes: Integers | None = None
     ) -> None:
         self.problem, self.schedule = problem, schedule
-        starts = (starting_labels(problem, seed, i, classes) for i in range(schedule.chains))
-        self.records = [
-            Record(Chain(problem, seed, i, labels, schedule.burn_in // 2), schedule)
-            for i, labels in enumerate(starts)
-        ]
+        self.records: list[Record] = []
+        for i in range(schedule.chains):
+            start = problem, seed, i, starting_labels(problem, seed, i, classes)
+            continuous = problem.model.continuous
+            chain = ContinuousChain(*start) if continuous else Chain(*start, schedule.burn_in // 2)
+            self.records.append(Record(chain, schedule))
         # The labels that all draws are matched with: the first chain's, after its burn-in.
         self._pivot: list[Integers] = []
 
@@ -66,23 +67,20 @@ class Sampler:
         state: dict[str, Any] = {"sweeps": self.sweeps}
         groups = {"pivot": dict(zip(KINDS, self._pivot, strict=False))}
         for i, record in enumerate(self.records):
-            groups[f"labels{i}"] = dict(zip(KINDS, record.chain.labels, strict=True))
-            groups[f"parameters{i}"] = record.chain.parameters._asdict()
-            groups[f"record{i}"] = record.arrays
+            own = record.chain.state() | {"record": record.arrays}
+            groups |= {f"{name}{i}": arrays for name, arrays in own.items()}
         for group, arrays in groups.items():
             state |= {f"{group}.{name}": values for name, values in arrays.items()}
         return state
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        def group(name: str) -> dict[str, Any]:
+        def group(name: str, chain: str = "") -> dict[str, Any]:
+            name += chain
             return {
                 key.partition(".")[2]: state[key] for key in state if key.startswith(f"{name}.")
             }
 
         self._pivot = list(group("pivot").values())
         for i, record in enumerate(self.records):
-            record.chain.sweeps = int(state["sweeps"])
-            record.chain.relabel(list(group(f"labels{i}").values()))
-            record.chain.counts = record.chain.count()
-            record.chain.parameters = Parameters(**group(f"parameters{i}"))
-            record.arrays = group(f"record{i}")
+            record.chain.restore(int(state["sweeps"]), partial(group, chain=str(i)))
+            record.arrays = group("record", str(i))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..akm.simulation import Economy
 from ..jit import Floats, Integers, sums_by
+from .logits import scores
 
 # For an average worker and match: the part of separations that lead out of work, and the chance
 # of finding a job in a period.
@@ -44,7 +45,7 @@ def simulate_matches(
     rng, workers, periods = np.random.default_rng(seed), economy.workers, economy.periods
     size, firm_class = economy.draw_sizes(rng), rng.permutation(economy.firms) % classes
     worker_type = rng.integers(types, size=workers)
-    skills, pays, qualities = _grid(types), _grid(classes), _grid(match_types)
+    skills, pays, qualities = scores(types), scores(classes), scores(match_types)
     skill, class_size = skills[worker_type], sums_by(firm_class, size)
     pull = _pull(economy.sorting, skills, pays, class_size) * skill
     by_class = np.argsort(firm_class, kind="stable")
@@ -96,12 +97,6 @@ def simulate_matches(
         np.where(out, -1, firm_class[job]),
         match,
     )
-
-
-def _grid(count: int) -> Floats:
-    """Evenly spaced values with mean 0 and, if there are several, variance 1."""
-    values = np.arange(count) - (count - 1) / 2
-    return values / (values.std() or 1)
 
 
 def _tilted(chance: float, log_odds: Floats) -> Floats:

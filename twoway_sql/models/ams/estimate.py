@@ -1,25 +1,24 @@
-"""The part of `ams` between cleaned records and the posterior: reduce, start, sample."""
+"""The part of `ams` between cleaned records and the sampler: reduce, and start."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...errors import TwowayError, listing
-from ...jobs.checkpoint import Checkpoint
 from ...jobs.job import Job
 from ...panel.controls import dense_columns
 from ...panel.network import Sample, choose_set, narrow
 from ...panel.panel import Counts, Panel
 from ...panel.specification import specify
-from ...sql import Sql, following, identifier
-from ...udfs.ams.careers import Careers, follow
+from ...sql import Sql, aliased, following, identifier, render
+from ...udfs.ams.careers import FIRM, Careers, follow
+from ...udfs.ams.firms import TERMS
 from ...udfs.ams.memory import Size, peak_bytes
 from ...udfs.ams.parameters import Model
-from ...udfs.ams.problem import Problem
 from ...udfs.ams.record import Schedule
-from ...udfs.ams.sampler import Sampler
 from ...udfs.ams.wages import Wages, fit_akm, standardize
-from ..classes.assignment import Classes
+from ...udfs.jit import Floats, sums_by
 
 MAX_TERMS = 200
 # Chains times types times classes times match types times destinations.
@@ -28,12 +27,16 @@ MAX_CHANCES = 5_000_000
 
 @dataclass(frozen=True)
 class Observed:
-    """`terms` names the controls, the redundant ones too. The table `workers` numbers those."""
+    """`terms` names the controls, the redundant ones too. The table `workers` numbers those.
+
+    traits: by name, each firm's mean, or NaN.
+    """
 
     careers: Careers
     wages: Wages
     terms: list[str]
     workers: Sql
+    traits: dict[str, Floats]
 
 
 def choose_rows(job: Job, panel: Panel, sample: str) -> Sample:
@@ -63,8 +66,9 @@ def check_model(model: Model, schedule: Schedule, counts: Counts) -> None:
 def fetch_observed(
     job: Job,
     sample: Sample,
-    model: Model,
+    models: Sequence[Model],
     schedule: Schedule,
+    firm_traits: Sequence[str],
 ) -> Observed:
     gateway, counts = job.gateway, sample.counts
     workers = gateway.table("ams/sample.workers", sample)
@@ -73,15 +77,21 @@ def fetch_observed(
     spec = specify(job, sample)
     places = list(range(len(spec.terms)))
     count = sum(spec.width(i) - (not spec.terms[i].number) for i in places)
-    _make_room(job, Size(*counts[:3], matches, count), model, schedule)
+    _make_room(job, Size(*counts[:3], matches, count, len(firm_traits)), models, schedule)
     terms = [label for place in places for label in spec.labels(job, place)]
 
     numbers = list(map(identifier, dict.fromkeys(t.number for t in spec.terms if t.number)))
-    columns = following([*spec.levels(), *numbers])
+    traits = [f"firm_traits_{i}" for i in range(len(firm_traits))]
+    known = [aliased(render("ams/sample.trait", column=identifier(t)), t) for t in traits]
+    columns = following([*spec.levels(), *numbers, *known])
     rows = gateway.arrays(
         "ams/sample.rows", sample, workers=workers, columns=columns, joins=spec.joins()
     )
     careers = follow(rows["worker_number"], rows["firm_number"], rows["period_number"])
+    by_firm = {
+        text: _firm_means(careers, rows[name], text)
+        for text, name in zip(firm_traits, traits, strict=True)
+    }
     values = np.column_stack([*dense_columns(job, sample, spec, rows), rows["outcome"]])
     job.progress.show("fitting the effects of akm")
     akm = fit_akm(careers, values, job.threads)
@@ -91,45 +101,29 @@ def fetch_observed(
             "Dropped as redundant (collinear with the worker and firm effects and the earlier "
             f"terms): {listing(redundant, 10)}."
         )
-    return Observed(careers, standardize(careers, values, akm), terms, workers)
+    return Observed(careers, standardize(careers, values, akm), terms, workers, by_firm)
 
 
-def run_chains(
-    job: Job,
-    sample: Sample,
-    observed: Observed,
-    model: Model,
-    schedule: Schedule,
-    seed: int,
-    given: Classes | None,
-) -> Sampler:
-    threads, classes, data = job.threads, None, [sample.records]
-    if given:
-        classes = given.number[np.argsort(observed.careers.firm_number)]
-        data.append(given.load(job))
-    width = max(threads.count // schedule.chains, 1)
-    problem = Problem(model, observed.careers, observed.wages, given is not None, threads, width)
-    sampler, checkpoint = Sampler(problem, schedule, seed, classes), Checkpoint(job, *data)
-    if saved := checkpoint.load():
-        sampler.restore(saved)
-
-    def after_round() -> None:
-        step = "burn-in, sweep" if sampler.sweeps < schedule.burn_in else "sampling, sweep"
-        job.progress.show(step, sampler.sweeps, schedule.burn_in + schedule.draws)
-        checkpoint.offer(sampler.state)
-
-    sampler.run(threads, after_round)
-    return sampler
+def _firm_means(careers: Careers, values: Floats, trait: str) -> Floats:
+    known, firms = np.isfinite(values), careers.sizes[1]
+    firm = careers.records[careers.match[known], FIRM]
+    rows = np.bincount(firm, minlength=firms)
+    if (count := np.count_nonzero(rows)) <= len(TERMS):
+        raise TwowayError(
+            f"firm_traits {trait!r} is known for {count} firms of the sample, and its regression "
+            f"needs more than {len(TERMS)}. Check that column, or leave it out."
+        )
+    return sums_by(firm, values[known], firms) / np.where(rows, rows, np.nan)
 
 
-def _make_room(job: Job, size: Size, model: Model, schedule: Schedule) -> None:
+def _make_room(job: Job, size: Size, models: Sequence[Model], schedule: Schedule) -> None:
     if size.terms > MAX_TERMS:
         raise TwowayError(
             f"controls and fixed_effects make more than {MAX_TERMS} terms, the limit of ams. "
             "Group the levels, or move a numeric column to controls."
         )
     job.resources.hold(
-        peak_bytes(size, model, schedule, job.resources.threads),
+        peak_bytes(size, models[-1], schedule, job.resources.threads, len(models)),
         f"to hold {size.rows:,} rows with {size.terms} terms of controls, and "
         f"chains={schedule.chains} with draws={schedule.draws:,}",
     )

@@ -12,13 +12,19 @@ if TYPE_CHECKING:
 FIGURES = Figures()
 
 _TRACED = ("var_worker", "var_firm", "var_match", "cov_worker_firm")
+_FEWEST_MOVES = 5
 
 
-def _flag(axes: "Axes", panel: Panel) -> None:
+def _flag(axes: "Axes", panel: Panel, of_types: bool = True) -> None:
     """A figure travels without the fit's warnings."""
-    worst = max(row["r_hat"] or 0 for row in panel.rows("diagnostics"))
+    worst = max(
+        row["r_hat"] or 0
+        for row in panel.rows("diagnostics")
+        if row["parameter"] in _TRACED or (of_types and "_effect[" in row["parameter"])
+    )
     if worst > MAX_R_HAT:
-        axes.set_title(f"The chains disagree (R-hat up to {worst:.2f})", color=COLOURS[5])
+        title = f"The chains disagree{' on the types' * of_types} (R-hat up to {worst:.2f})"
+        axes.set_title(title, color=COLOURS[5])
 
 
 @FIGURES.add(
@@ -33,7 +39,7 @@ def _traces(axes: "Axes", panel: Panel) -> None:
             label = name if chain == 1 else None
             axes.plot(sweeps, values, style, color=colour, linewidth=0.8, label=label)
     axes.set(xlabel="Sweep", ylabel="Variance or covariance")
-    _flag(axes, panel)
+    _flag(axes, panel, of_types=False)
 
 
 @FIGURES.add(
@@ -103,3 +109,29 @@ def _destinations(axes: "Axes", panel: Panel) -> None:
     _by_match_type(axes, panel.query("ams/figures.destination"))
     axes.set(xlabel="Class joined (0 is out of work)", ylabel="Share of separations")
     _flag(axes, panel)
+
+
+@FIGURES.add(
+    "residual_changes",
+    "The mean change of AKM's residual in a direct move, by the deciles of both firms' effects. "
+    f"Cells with fewer than {_FEWEST_MOVES} moves are left out.",
+    tables=["residual_changes"],
+)
+def _residual_changes(axes: "Axes", panel: Panel) -> None:
+    from matplotlib import colormaps
+
+    cells = {
+        (row["origin"], row["destination"]): row["mean"]
+        for row in panel.rows("residual_changes")
+        if row["mean"] is not None and row["moves"] >= _FEWEST_MOVES
+    }
+    deciles = range(1, 11)
+    for joined in sorted({destination for _, destination in cells}):
+        means = [cells.get((origin, joined), float("nan")) for origin in deciles]
+        style, colour = (
+            MARKERS[(joined - 1) % len(MARKERS)],
+            colormaps["viridis"](0.095 * (10 - joined)),
+        )
+        axes.plot(deciles, means, f"{style}-", color=colour, label=f"To decile {joined}")
+    axes.axhline(0, color=COLOURS[6], linewidth=0.8)
+    axes.set(xlabel="Decile of the firm left", ylabel="Mean change of residual", xticks=deciles)

@@ -9,11 +9,11 @@ from ...errors import listing
 from ...jobs.job import Job
 from ...results.tables import DECOMPOSITION
 from ...sql import Sql, render
+from ...udfs.ams.chain import KINDS
 from ...udfs.ams.components import share
-from ...udfs.ams.diagnostics import Summary, summarize
+from ...udfs.ams.diagnostics import summarize
 from ...udfs.ams.moments import AKM, AMS, VARIABLES
 from ...udfs.ams.posterior import Posterior
-from ...udfs.ams.record import KINDS
 from ...udfs.jit import Floats, Integers
 from . import tables
 from .estimate import Observed
@@ -23,6 +23,8 @@ _NOUNS = ("worker type", "firm class", "match type")
 # Residuals of consecutive periods that correlate more than this contradict the model. The paper's
 # own figure is 0.12.
 _PERSISTENT = 0.2
+# The share of rows from which frozen classes are named as a cause.
+_FROZEN = 0.1
 
 
 def summary_tables(
@@ -41,10 +43,16 @@ def summary_tables(
     ]
     traces |= _by_name(kept, posterior.trace("coefficients"))
     traces["error_sd"] = posterior.trace("error_sd")
+    spreads = [f"{kind}_sd_within_type" for kind in KINDS] * posterior.model.continuous
+    traces |= _by_name(spreads, posterior.trace("spreads"))
     serial = [f"residual_correlation_{lag}" for lag in (1, 2, 3)]
     thinned = _by_name(serial, posterior.trace("serial"))
     thinned["log_likelihood"] = posterior.trace("log_likelihood")
     found = {name: summarize(draws) for name, draws in (traces | thinned).items()}
+
+    # The others describe the types, which chains can draw in other ways with the same pay.
+    judged = {name: found[name].r_hat or 0 for name in (*parts, *kept, "error_sd", *thinned)}
+    of_types = max(summary.r_hat or 0 for name, summary in found.items() if name not in judged)
 
     def brief(name: str) -> tuple[float | None, ...]:
         return found[name].estimate, found[name].std_error, found[name].mc_error
@@ -63,10 +71,11 @@ def summary_tables(
     ]
     waic, waic_error, penalty = posterior.waic()
     parameters = [
-        *((name, *brief(name)) for name in ("error_sd", *thinned)),
+        *((name, *brief(name)) for name in ("error_sd", *spreads, *thinned)),
         ("waic", waic, waic_error, None),
         ("waic_penalty", penalty, None, None),
-        ("max_r_hat", max(s.r_hat or 0 for s in found.values()), None, None),
+        ("max_r_hat", max(judged.values()), None, None),
+        ("max_r_hat_of_types", of_types, None, None),
     ]
     diagnostics = [(name, *brief(name), s.r_hat, s.effective_draws) for name, s in found.items()]
     _warn_of_empty_types(job, posterior, labels)
@@ -80,7 +89,7 @@ def summary_tables(
         "diagnostics": tables.DIAGNOSTICS.of_rows(diagnostics),
         "draws": _draws(job, posterior, traces, thinned),
         **_comparison(posterior),
-    }, _chains_agree(job, found, list(parts))
+    }, _chains_agree(job, judged, list(parts), posterior)
 
 
 def _by_name(names: Sequence[str], traces: Floats) -> dict[str, Floats]:
@@ -145,14 +154,33 @@ def _warn_of_persistence(job: Job, correlation: float | None, pairs: int) -> Non
         )
 
 
-def _chains_agree(job: Job, found: Mapping[str, Summary], parts: Sequence[str]) -> bool:
-    r_hat = {name: summary.r_hat or 0 for name, summary in found.items()}
+def _chains_agree(
+    job: Job, r_hat: Mapping[str, float], parts: Sequence[str], posterior: Posterior
+) -> bool:
     above = sorted((name for name in r_hat if r_hat[name] > MAX_R_HAT), key=lambda n: -r_hat[n])
     if above:
         worst = [f"{name} ({r_hat[name]:.2f})" for name in above]
         job.warn(
             f"The chains disagree: r_hat is above {MAX_R_HAT} for {listing(worst, 3)}. In the "
-            f"decomposition it reaches {max(r_hat[name] for name in parts):.2f}. Raise burn_in and "
-            "draws, or use fewer types, classes or match_types. The table diagnostics has the rest."
+            f"decomposition it reaches {max(r_hat[name] for name in parts):.2f}. "
+            f"{_remedy(posterior)} The table diagnostics has the rest."
         )
     return not above
+
+
+def _remedy(posterior: Posterior) -> str:
+    frozen = posterior.frozen()
+    cause = (
+        f"Firms with {frozen:.0%} of the rows are stuck in a class that differs between chains. "
+    ) * (frozen > _FROZEN)
+    if not posterior.model.continuous:
+        return (
+            f"{cause}The discrete model mixes only if pay falls into a few distinct levels. Raise "
+            "burn_in and draws if it does, and otherwise use model='continuous'."
+        )
+    if cause:
+        return (
+            f"{cause}Large firms seldom change class. Raise burn_in and draws, or hold the classes "
+            "fixed by naming a stored fit of classify in classes."
+        )
+    return "Raise burn_in and draws."

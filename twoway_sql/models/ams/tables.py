@@ -4,7 +4,16 @@ Those by type declare no cells, because a type can have one member.
 """
 
 from ...results import tables
-from ...results.tables import FIRM, FIRM_CLASS, WHOLE_SAMPLE, WORKER, WORKER_TYPE, Column, Table
+from ...results.tables import (
+    FIRM,
+    FIRM_CLASS,
+    WHOLE_SAMPLE,
+    WORKER,
+    WORKER_TYPE,
+    Cells,
+    Column,
+    Table,
+)
 
 # Above this R-hat, the chains disagree.
 MAX_R_HAT = 1.1
@@ -137,7 +146,7 @@ DIAGNOSTICS = Table(
         _ESTIMATE,
         _STD_ERROR,
         _MC_ERROR,
-        Column("r_hat", "DOUBLE", "Split R-hat: near 1 if the halves of all chains agree."),
+        Column("r_hat", "DOUBLE", "Rank-normalized split R-hat: near 1 if all chains agree."),
         Column(
             "effective_draws", "DOUBLE", "The number of independent draws that would do as well."
         ),
@@ -155,9 +164,57 @@ DRAWS = Table(
     ],
     level="aggregate",
 )
+WAIC = Table(
+    "waic",
+    "Each combination of the numbers of types that was asked for, and how well it predicts.",
+    [
+        Column("types", "INTEGER", "The number of worker types."),
+        Column("classes", "INTEGER", "The number of firm classes."),
+        Column("match_types", "INTEGER", "The number of match types."),
+        Column("waic", "DOUBLE", "WAIC on the scale of a deviance: lower is better."),
+        Column("difference", "DOUBLE", "Its excess over that of the chosen combination."),
+        Column("std_error", "DOUBLE", "The sampling error of that difference, over workers."),
+        Column("log_likelihood", "DOUBLE", "The posterior mean of the log likelihood."),
+        Column("max_r_hat", "DOUBLE", "The largest R-hat of what does not depend on labels."),
+        Column("chosen", "BOOLEAN", "Whether the fit's other tables are of this combination."),
+    ],
+    level="aggregate",
+    cells=WHOLE_SAMPLE,
+)
+RESIDUAL_CHANGES = Table(
+    "residual_changes",
+    "How AKM's residual changes in a direct move, by deciles of AKM's firm effects over rows.",
+    [
+        Column("origin", "INTEGER", "The decile of the firm left; 1 pays least."),
+        Column("destination", "INTEGER", "The decile of the firm joined."),
+        Column("mean", "DOUBLE", "The first residual at the new firm less the last at the old."),
+        Column("std_error", "DOUBLE", "Its standard error, taking moves as independent."),
+        Column("moves", "BIGINT", "The moves in the cell."),
+        Column("workers", "BIGINT", "The workers who made them."),
+        Column("firms", "BIGINT", "The firms left or the firms joined, whichever are fewer."),
+    ],
+    level="aggregate",
+    cells=Cells(("workers", "firms")),
+)
+TRAIT_REGRESSIONS = Table(
+    "trait_regressions",
+    "With firm_traits: regressions, over firms, of each trait on the firm's parts of the outcome.",
+    [
+        Column("trait", "VARCHAR", "The item of firm_traits."),
+        Column("method", "VARCHAR", "ams or akm: whose parts are used."),
+        Column("term", "VARCHAR", "worker, firm, match, controls or constant."),
+        Column("estimate", "DOUBLE", "The coefficient; NULL if the part does not vary by itself."),
+        Column("std_error", "DOUBLE", "Its robust standard error, with the parts taken as given."),
+        Column("workers", "BIGINT", "The workers of those firms."),
+        Column("firms", "BIGINT", "The firms whose trait is known."),
+    ],
+    level="aggregate",
+    cells=Cells(("workers", "firms")),
+)
 
 TABLES = (
     tables.DECOMPOSITION, EFFECTS, POPULATION_SHARES, MATCH_SHARES, SEPARATIONS, DESTINATIONS,
     STEADY_STATE, tables.WORKER_TYPES, FIRM_CLASSES, MATCH_TYPES, AKM_CORRELATIONS,
-    AKM_REGRESSIONS, COEFFICIENTS, PARAMETERS, DIAGNOSTICS, DRAWS, tables.SAMPLE,
+    AKM_REGRESSIONS, COEFFICIENTS, PARAMETERS, DIAGNOSTICS, DRAWS, WAIC, RESIDUAL_CHANGES,
+    TRAIT_REGRESSIONS, tables.SAMPLE,
 )  # fmt: skip
