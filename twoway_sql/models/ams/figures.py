@@ -4,6 +4,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from ...results.figures.drawing import COLOURS, MARKERS, Figures, Panel, as_percent
+from ...results.markup import COMPONENTS
 from .tables import MAX_R_HAT
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def _traces(axes: "Axes", panel: Panel) -> None:
     for name, colour in zip(_TRACED, COLOURS, strict=False):
         for chain, sweeps, values in panel.query("ams/figures.trace", parameter=name):
             style = ("-", "--", ":", "-.")[(chain - 1) % 4]
-            label = name if chain == 1 else None
+            label = COMPONENTS[name] if chain == 1 else None
             axes.plot(sweeps, values, style, color=colour, linewidth=0.8, label=label)
     axes.set(xlabel="Sweep", ylabel="Variance or covariance")
     _flag(axes, panel, of_types=False)
