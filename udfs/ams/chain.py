@@ -118,7 +118,7 @@ class Chain:
 
     def draw_labels(self, keys: Integers, evidence: Floats = NO_VALUES) -> None:
         careers, (workers, firms, _) = self.problem.careers, self.problem.careers.sizes
-        precision = float(1 / self.parameters.variance) * careers.records[:, ROWS]
+        precision = float(1 / self.parameters.variance) * careers.records[:, ROWS].astype(float)
         pay = Pay(self._net_means(), precision, (np.ones(workers), np.ones(firms)))
         layout = Layout(self.problem.model, self.parameters, self.current)
         turn = Turn(pay, layout.for_owners(firms=False), layout.for_matches())
@@ -194,7 +194,7 @@ class Chain:
     def _draw_parameters(self, variance: Floats, rng: np.random.Generator) -> None:
         model, rows = self.problem.model, len(self.problem.careers.match)
         counts = pooled(model, self.counts) if self.sweeps < self._warm_up else self.counts
-        self.parameters: Parameters = draw_parameters(model, counts, rows, variance, rng)
+        self.parameters = draw_parameters(model, counts, rows, variance, rng)
 
     def _rng(self, *purpose: int) -> np.random.Generator:
         """Each sweep has a stream of its own, so a resumed run needs no generator's state."""

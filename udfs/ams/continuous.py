@@ -200,7 +200,7 @@ class ContinuousChain(Chain):
 
         def density(spread: float) -> float:
             weights = self._weights(lengths, spread)
-            logs = self._lengths[1:] @ np.log(weights[1:]) / 2
+            logs = float(self._lengths[1:] @ np.log(weights[1:])) / 2
             return logs + log_density(careers.by_worker, value, weights, spreads[0] ** 2)
 
         spreads[2] = slice_draw(density, spreads[2], self._bounds[2], rng, 4 / len(value) ** 0.5)

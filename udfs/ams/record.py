@@ -62,7 +62,7 @@ class Record:
         labels, model = chain.labels, chain.problem.model
         if model.continuous:
             # Its labels are too uncertain to be matched, and its types seldom empty.
-            orders = list(map(np.argsort, model.split(chain.parameters.effects)))
+            orders: list[Integers] = list(map(np.argsort, model.split(chain.parameters.effects)))
             if chain.problem.fixed_classes:
                 orders[1] = np.arange(model.classes)
         else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from ...declare import declare, options
 from ...declare.options import CLASSES, MAX_TYPES, TYPES, Help
@@ -114,7 +114,8 @@ def ams(
             f"thin is {thin:,}, which stores fewer than {_FEWEST_STORED} of the {draws:,} draws. "
             "Lower thin, or raise draws."
         )
-    lists = [sorted(n) if isinstance(n, list) else [n] for n in (types, classes, match_types)]
+    asked: list[Any] = [types, classes, match_types]
+    lists = [sorted(own) if isinstance(own, list) else [own] for own in asked]
     if len(shapes := list(product(*lists))) > _MOST_COMBINATIONS:
         raise TwowayError(
             f"types, classes and match_types make {len(shapes):,} combinations, and the limit is "
