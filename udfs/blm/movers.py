@@ -10,7 +10,7 @@ import numpy as np
 
 from ..jit import Floats, Integers, Threads, sums_by
 from ..mixture.gaussian import Cells, Problem
-from ..mixture.starts import Report, Start, explore, finalists
+from ..mixture.starts import AGREEMENT, Report, Start, explore, finalists, times_found
 from .model import Laws, Specification, type_slopes
 from .restarts import Restarts, Solution
 from .restrictions import MoverSpace
@@ -72,7 +72,7 @@ class Movers:
             self._class_means[:], self._means[:] = self._class_means.mean(0), self._means.mean()
 
     def search(self, seed: Sequence[int], report: Report) -> Search:
-        """The best connected of the most likely maxima."""
+        """The best maximum if it is found again, or else the best connected of those near it."""
         specification, threads, done = self._specification, self._threads, []
         searching = max(specification.tolerance, _SEARCHING / self._cells.count)
 
@@ -116,7 +116,12 @@ class Movers:
         near = [i for i in near if i in places] or places[:1]
         linked = np.array([connectedness(self.counts[..., None] * s.solution[1]) for s in starts])
         # Of equally well connected ones, the most likely.
-        return Search(starts, linked, max(near, key=lambda i: round(linked[i], 6)), near)
+        chosen = max(near, key=lambda i: round(linked[i], 6))
+        # Which lesser maxima turn up depends on the seed, so they need a clear lead to beat one
+        # that was found again.
+        if times_found(starts) >= AGREEMENT and linked[near[0]] >= linked[chosen] / 2:
+            chosen = near[0]
+        return Search(starts, linked, chosen, near)
 
     def _spikes(self, solution: Solution) -> int:
         return int((solution[0].sd ** 2 < 2 * self._specification.variance_floor).sum())
