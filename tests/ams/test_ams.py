@@ -245,8 +245,9 @@ def test_dirty_rows_and_redundant_controls_are_counted_and_named(panel):
     ours, theirs = fit["coefficients"].df(), akm["coefficients"].df()
     assert ours.term.tolist() == theirs.term.tolist()
     assert ours.akm_estimate.tolist() == pytest.approx(theirs.estimate.tolist(), nan_ok=True)
-    assert ours.term[ours.estimate.isna()].tolist() == ["age", "worker % 2"]
-    assert "age, worker % 2" in " ".join(fit.warnings)
+    assert ours.term[ours.estimate.isna()].tolist() == ["worker % 2"]
+    assert "terms): worker % 2." in (warned := " ".join(fit.warnings))
+    assert "period, age are together collinear" in warned
     # Every period but the last has a sequel, in work or out of it. Odd years do not count.
     periods = fit["separations"].df().periods.sum()
     assert periods == pytest.approx(4 * final_counts(fit)[1])

@@ -118,7 +118,7 @@ def parquet(panel, tmp_path):
 
 
 def test_the_command_line_prints_each_format(parquet, expected, capsys):
-    command = ["akm", parquet, "--fixed-effects", "period", "--controls", "age"]
+    command = ["akm", parquet, "--fixed-effects", "period", "--controls", "worker % 2"]
     assert main([*command, "--format", "json"]) == 0
     out, err = capsys.readouterr()
     found = {(row["method"], row["component"]): row["estimate"] for row in json.loads(out)}

@@ -208,10 +208,13 @@ def test_stored_macros_work_in_the_stock_shell(tmp_path, panel, capsys):
         con.execute("""
             CREATE TABLE r AS SELECT *, exp(outcome) AS earnings FROM frame;
             CREATE TABLE q AS SELECT * REPLACE (period || 'Q1' AS period) FROM r;
+            CREATE TABLE s AS SELECT worker, firm, make_date(period, 7, 1) AS spell_start,
+                                     spell_start + 365 AS spell_end FROM r;
             CREATE TABLE c AS SELECT DISTINCT firm, firm % 2 AS firm_class FROM r;
             CREATE TABLE p AS SELECT DISTINCT period, period - 2000 AS price FROM r""")
         arguments = {"twoway_group_moments": "'r', 'c'", "twoway_deflate": "'r', 'p'"}
         arguments |= {"twoway_annual": "'q'", "twoway_work_pattern": "'q'"}
+        arguments |= {"twoway_split_spells": "'s'"}
         queries = [
             f"SELECT count(*) FROM {macro.name}({arguments.get(macro.name, repr('r'))})"
             for macro in tw.macros.declarations.MACROS

@@ -110,7 +110,8 @@ def test_tables_and_statistics_are_the_papers(tested, base):
     assert [row[0] for row in tested["tests"].fetchall()] == list(estimator.NAMES)
     assert_literal(tested, base["residuals"], 2012, 2014)
     assert final_counts(tested) == final_counts(base)
-    assert not tested.warnings
+    # Without a linear term, age squared is close to the sum of a worker's and a period's effect.
+    assert ["nearly collinear" in warning for warning in tested.warnings] == [True]
 
 
 def test_a_weighted_fit_on_the_connected_set_and_other_periods(shared, monkeypatch):
@@ -200,7 +201,8 @@ def test_tied_outcomes_and_a_variance_model_that_does_not_converge(frame, con, m
     fit = tw.mobility_tests(frame, outcome="least(round(outcome, 1), 3.2)", **QUICK, con=con)
     assert np.isfinite([row[1:] for row in fit["tests"].fetchall()]).all()
     assert "NOT CONVERGED" in repr(fit)
-    assert "did not converge" in fit.warnings[0]
+    assert "top code" in fit.warnings[0]
+    assert "did not converge" in fit.warnings[1]
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,7 @@ def test_published_fits_load_with_the_same_numbers_and_no_ids(database, publishe
             "coefficients",
             "parameters",
             "network",
+            "full_decomposition",
         ]
         assert tw.load("simulate", new).tables == ["decomposition"]
         for name in fits_in(published):
@@ -103,6 +104,7 @@ def test_parquet_keeps_ids_as_they_are(database, tmp_path):
     tw.publish(database, tmp_path / "out", fits="akm", include="firm")
     stems = {path.stem for path in (tmp_path / "out").glob("*.parquet")}
     own = {"decomposition", "sample", "firm_effects", "coefficients", "parameters", "network"}
+    own.add("full_decomposition")
     assert stems == {"fits", "decomposition", "publication"} | {f"akm_{name}" for name in own}
     assert "=1+7" in pq.read_table(tmp_path / "out/akm_firm_effects.parquet")["firm"].to_pylist()
 

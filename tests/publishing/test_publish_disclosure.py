@@ -55,7 +55,7 @@ def test_rare_levels_and_constants_in_expressions_are_withheld(source, release):
     fit = tw.akm("records", outcome="abs(outcome)", fixed_effects=[rare], con=source)
     published, _, content = release(fit)
     assert b"SECRET" not in content
-    assert published.tables == ["decomposition", "sample"]
+    assert published.tables == ["decomposition", "sample", "full_decomposition"]
     assert published.options["outcome"] == "abs(outcome)"
 
 
@@ -103,7 +103,13 @@ def test_what_is_not_declared_is_withheld(source, release, monkeypatch):
     tables = [replace(table, **changes.get(table.name, {})) for table in FUNCTIONS["akm"].tables]
     monkeypatch.setitem(FUNCTIONS, "akm", replace(FUNCTIONS["akm"], tables=tables))
     published, _, content = release(fit, None)
-    assert published.tables == ["decomposition", "coefficients", "parameters", "network"]
+    assert published.tables == [
+        "decomposition",
+        "coefficients",
+        "parameters",
+        "network",
+        "full_decomposition",
+    ]
     assert b"SECRET" not in content
     assert release(fit)[0].tables == []
 

@@ -267,13 +267,16 @@ def _with_controls(
     return sum_careers(job, replace(sample, centre=centre))
 
 
-def dense_columns(job: Job, sample: Sample, spec: Specification, rows: Arrays) -> list[Floats]:
+def dense_columns(
+    job: Job, sample: Sample, spec: Specification, rows: Arrays
+) -> tuple[list[Floats], Floats]:
     """For a model that fits its own controls: the terms' columns at these rows of a sample.
 
-    They are normalised as in `take_out_controls`, so any fit on them has the least variance.
+    They are normalised as in `take_out_controls`, so any fit on them has the least variance. The
+    matrix takes the coefficients of such a fit to those of the terms; a redundant term's row is 0.
     """
     if not spec.terms:
-        return []
+        return [], np.empty((0, 0))
     places, columns = list(range(len(spec.terms))), []
     for place, term in enumerate(spec.terms):
         level = rows[f"level_{spec.blocks.grouping[place]}"] if term.factors else 0
@@ -286,4 +289,4 @@ def dense_columns(job: Job, sample: Sample, spec: Specification, rows: Arrays) -
         products = sum_products(batches, blocks, sample.counts.firms, job.threads)
     fitted = regress(products, terms, firm_solver(sample.units, sample.counts.firms), job.threads)
     warn_of_terms(job, spec, places, fitted)
-    return list(np.einsum("jk,ji->ki", fitted.identified, np.array(columns)))
+    return list(np.einsum("jk,ji->ki", fitted.identified, np.array(columns))), fitted.identified

@@ -29,12 +29,14 @@ MAX_CHANCES = 5_000_000
 class Observed:
     """`terms` names the controls, the redundant ones too. The table `workers` numbers those.
 
+    to_terms: takes the sampler's coefficients to those of `terms`; a redundant one's row is 0.
     traits: by name, each firm's mean, or NaN.
     """
 
     careers: Careers
     wages: Wages
     terms: list[str]
+    to_terms: Floats
     workers: Sql
     traits: dict[str, Floats]
 
@@ -92,16 +94,19 @@ def fetch_observed(
         text: _firm_means(careers, rows[name], text)
         for text, name in zip(firm_traits, traits, strict=True)
     }
-    values = np.column_stack([*dense_columns(job, sample, spec, rows), rows["outcome"]])
+    controls, to_terms = dense_columns(job, sample, spec, rows)
+    values = np.column_stack([*controls, rows["outcome"]])
+    del controls
     job.progress.show("fitting the effects of akm")
     akm = fit_akm(careers, values, job.threads)
     sample.require_variance(float(akm.net.var()))
-    if redundant := [t for t, b in zip(terms, akm.coefficients, strict=True) if np.isnan(b)]:
+    to_terms = to_terms[:, ~np.isnan(akm.coefficients)]
+    if redundant := [t for t, row in zip(terms, to_terms, strict=True) if not row.any()]:
         job.warn(
             "Dropped as redundant (collinear with the worker and firm effects and the earlier "
             f"terms): {listing(redundant, 10)}."
         )
-    return Observed(careers, standardize(careers, values, akm), terms, workers, by_firm)
+    return Observed(careers, standardize(careers, values, akm), terms, to_terms, workers, by_firm)
 
 
 def _firm_means(careers: Careers, values: Floats, trait: str) -> Floats:

@@ -37,11 +37,10 @@ def summary_tables(
     for noun, by_kind in (("effect", posterior.effects), ("share", posterior.shares)):
         names = [f"{kind}_{noun}[{label}]" for kind, label in types]
         traces |= _by_name(names, np.concatenate(by_kind, axis=2))
-    akm = observed.wages.akm.coefficients
-    kept = [
-        f"coefficient[{t}]" for t, b in zip(observed.terms, akm, strict=True) if not np.isnan(b)
-    ]
-    traces |= _by_name(kept, posterior.trace("coefficients"))
+    fitted = observed.to_terms.any(axis=1)
+    akm = np.where(fitted, observed.to_terms @ observed.wages.akm_coefficients, np.nan).tolist()
+    kept = [f"coefficient[{t}]" for t, known in zip(observed.terms, fitted, strict=True) if known]
+    traces |= _by_name(kept, posterior.trace("coefficients") @ observed.to_terms[fitted].T)
     traces["error_sd"] = posterior.trace("error_sd")
     spreads = [f"{kind}_sd_within_type" for kind in KINDS] * posterior.model.continuous
     traces |= _by_name(spreads, posterior.trace("spreads"))
