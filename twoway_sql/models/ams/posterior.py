@@ -37,7 +37,7 @@ def summary_tables(
     for noun, by_kind in (("effect", posterior.effects), ("share", posterior.shares)):
         names = [f"{kind}_{noun}[{label}]" for kind, label in types]
         traces |= _by_name(names, np.concatenate(by_kind, axis=2))
-    fitted = observed.to_terms.any(axis=1)
+    fitted = np.count_nonzero(observed.to_terms, axis=1) > 0
     akm = np.where(fitted, observed.to_terms @ observed.wages.akm_coefficients, np.nan).tolist()
     kept = [f"coefficient[{t}]" for t, known in zip(observed.terms, fitted, strict=True) if known]
     traces |= _by_name(kept, posterior.trace("coefficients") @ observed.to_terms[fitted].T)
