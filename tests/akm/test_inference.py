@@ -32,7 +32,8 @@ def test_inference_changes_nothing_else_and_is_there_only_when_asked(panel, base
     assert estimates(baseline) == pytest.approx(estimates(plain), abs=1e-12)
     assert baseline["sample"].fetchall() == plain["sample"].fetchall()
     assert set(estimates(plain, "std_error").values()) == {None}
-    assert baseline.tables == [*plain.tables, "intervals", "projections", "tests"]
+    added = ["intervals", "projections", "tests", "covariate_shares", "binned_effects"]
+    assert sorted(baseline.tables) == sorted([*plain.tables, *added])
     assert plain["firm_effects"].columns == ["firm", "effect"]
     assert baseline["firm_effects"].columns[2:] == ["movers", "std_error", "shrunk_effect"]
     found = estimates(plain)

@@ -112,8 +112,9 @@ def coverage(function, make, period, other, **options):
     The bootstrap keeps every worker's firms. So a sample's truth is that of a population with the
     same shares of stayers and movers by class.
     """
-    population, hits, others = make(999, 2_000_000), [], []
+    population, hits, others, overall = make(999, 2_000_000), [], [], []
     paths, population = path_numbers(population), population[population.period == period]
+    whole = true_decomposition(population, period)
     for seed in range(100):
         frame = make(seed, 12_000)
         weights = np.bincount(path_numbers(frame))[paths] / np.bincount(paths)[paths]
@@ -121,9 +122,11 @@ def coverage(function, make, period, other, **options):
         fit = function(frame, bootstrap=20, seed=seed, threads=1, **options)
         rows = fit["intervals"].select("component, lower, upper").fetchall()
         hits.append([low <= truth[name] <= high for name, low, high in rows if name in truth])
+        overall.append([low <= whole[name] <= high for name, low, high in rows if name in truth])
         low, value, high = other(fit)
         others.append((low <= value) & (value <= high))
     print(function.__name__, np.mean(hits, axis=0), np.mean(hits), np.mean(others))
+    print("Against the population's own truth:", np.mean(overall, axis=0))
     return np.mean(hits, axis=0), np.mean(others)
 
 

@@ -32,6 +32,21 @@ def test_grouped_akm_reports_it_too(segregated):
     assert not tw.grouped_akm(on_pay).warnings
 
 
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [(tw.blm_regression, {"model": "linear"}), (tw.blm, {"types": 3, "starts": 3})],
+)
+def test_the_blm_models_report_it_too(segregated, function, options):
+    fit = function(segregated, **options)
+    truth = np.cov(segregated.skill, segregated.pay)[0, 1]
+    assert (
+        fit["decomposition"].filter("component = 'cov_worker_firm'").fetchall()[0][2] > 1.4 * truth
+    )
+    assert "overstate sorting" in " ".join(fit.warnings)
+    on_pay = sorted_panel(0, 5000, 250, mobility=0.3, sorting=0.4, noise=0.1)
+    assert "leave_out differ" not in " ".join(function(on_pay, **options).warnings)
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_the_check_is_silent_on_its_own_model(con, seed):
     data = tw.simulate(model="cre", workers=4000, firms=300, seed=seed, con=con)

@@ -82,7 +82,7 @@ def as_seen_each_year(frame):
 
 def as_digits_with_a_zero(frame):
     digits = {name: frame[name].map(lambda d: int(f"{d:%Y%m%d}")) for name in COLUMNS[4:]}
-    slip = pd.DataFrame([(-1, 0, 2016, 0.0, 0, 20160601)], columns=COLUMNS)
+    slip = pd.DataFrame([(frame.worker.max() + 1, 0, 2016, 0.0, 0, 20160601)], columns=COLUMNS)
     return pd.concat([frame.assign(**digits), slip])
 
 

@@ -100,6 +100,7 @@ def test_what_is_not_declared_is_withheld(source, release, monkeypatch):
     fit = tw.akm("records", con=source)
     source.execute("ALTER TABLE twoway.akm_parameters ADD COLUMN note VARCHAR DEFAULT 'SECRET'")
     changes = {"decomposition": {"cells": None}, "sample": {"level": None}}
+    changes["full_decomposition"] = {"cells": None}
     tables = [replace(table, **changes.get(table.name, {})) for table in FUNCTIONS["akm"].tables]
     monkeypatch.setitem(FUNCTIONS, "akm", replace(FUNCTIONS["akm"], tables=tables))
     published, _, content = release(fit, None)

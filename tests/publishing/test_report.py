@@ -65,7 +65,7 @@ def test_chromium_shows_every_figure_and_runs_no_name(report, tmp_path):
     assert (seen["title"], seen["scripts"], seen["overflow"]) == ("Worker and firm effects", 0, 0)
     assert seen["headings"] == ["simulate", "akm", NAME, "event_study", "describe"]
     assert set(odd_fits.LABELS) <= set(seen["cells"])
-    assert len(seen["widths"]) == 12
+    assert len(seen["widths"]) == 13
     assert min(seen["widths"]) > 0
 
 

@@ -38,7 +38,7 @@ def test_each_fit_has_its_figures_and_no_row_leaves_the_database(fitted, monkeyp
     }
     assert figures == {
         "akm": ["decomposition", "movers_per_firm", "firm_effects", "residuals"],
-        "event_study": ["event_study"],
+        "event_study": ["event_study", "symmetry"],
         "describe": [],
     }
     assert max(sizes) <= 100

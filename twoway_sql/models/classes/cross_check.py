@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import SampleError
 from ...jobs.job import Job
 from ...panel.network import Sample, choose_with_moves
+from ...panel.panel import Panel
 from ...panel.records import subsample
 from ...sql import Sql
 from ...udfs.akm.corrections import Conventions
@@ -32,6 +33,8 @@ from .sample import Settings
 COMPONENTS = ("var_firm", "cov_worker_firm")
 # A gap is reported from this many standard errors.
 SIGNIFICANT = 3
+# A leave-out set with less than this part of the rows is of other firms than the panel.
+_MOST = 2 / 3
 
 
 class Claim(NamedTuple):
@@ -47,6 +50,7 @@ class Claim(NamedTuple):
     material: float
     cause: str
     growth: float = 0.0
+    advice: str = "Prefer the leave_out estimates of akm, which need no classes."
 
 
 def claim_of_cre(fit: CreFit) -> Claim:
@@ -100,9 +104,8 @@ def cross_check(
 
     Any other sample's leave-out set is fitted by both methods.
     """
-    gateway, threads, where = job.gateway, job.resources.threads, ""
-    needed = fit_bytes(len(sample.units.firm), sample.counts.firms, threads, fewest_blocks(threads))
-    if needed > job.resources.room:
+    gateway, where = job.gateway, ""
+    if not _has_room(job, sample):
         job.warn(
             f"{claim.method} is not checked against leave_out, for lack of memory. Raise "
             "memory_limit."
@@ -120,15 +123,42 @@ def cross_check(
             finally:
                 # They are about a fit that is not reported.
                 del job.warnings[earlier:]
-        # The check allows for the error of the draws, so the first few are enough.
-        draws = FIRST_DRAWS if sample.counts.firms > 2 * FIRST_DRAWS else None
-        conventions = Conventions(equal_variances=settings.by_event)
-        fixed = fit_fixed(job, sample, conventions, Accuracy(draws=draws, seed=settings.seed))
+        fixed = _quick_fit(job, sample, settings.by_event, settings.seed)
         warn_of_gap(job, claim, fixed, where)
         if with_bottleneck:
             _warn_of_bottleneck(job, claim.method, fixed)
         return fixed.fit.methods["leave_out"].estimate[:2]
     return None
+
+
+def check_panel(job: Job, panel: Panel, claim: Claim) -> None:
+    """For a model that cannot be fitted again: a check only if the leave-out set has most rows."""
+    if job.gateway.backend.withholds(panel.records):
+        return
+    job.progress.show("checking against the leave-out estimates")
+    earlier = len(job.warnings)
+    with job.gateway.scope(), suppress(SampleError, NumericalError):
+        try:
+            sample = choose_with_moves(job, subsample(job, panel, Sql("true")), "leave_out")
+            if sample.counts.rows < _MOST * panel.counts.rows or not _has_room(job, sample):
+                return
+            fixed = _quick_fit(job, sample, False, job.options["seed"])
+        finally:
+            del job.warnings[earlier:]
+        warn_of_gap(job, claim, fixed)
+
+
+def _has_room(job: Job, sample: Sample) -> bool:
+    threads = job.resources.threads
+    needed = fit_bytes(len(sample.units.firm), sample.counts.firms, threads, fewest_blocks(threads))
+    return needed <= job.resources.room
+
+
+def _quick_fit(job: Job, sample: Sample, by_event: bool, seed: int) -> FixedFit:
+    # The check allows for the error of the draws, so the first few are enough.
+    draws = FIRST_DRAWS if sample.counts.firms > 2 * FIRST_DRAWS else None
+    accuracy = Accuracy(draws=draws, seed=seed)
+    return fit_fixed(job, sample, Conventions(equal_variances=by_event), accuracy)
 
 
 def check_cre(
@@ -181,8 +211,7 @@ def warn_of_gap(job: Job, claim: Claim, fixed: FixedFit, where: str = "") -> Non
         return
     message = (
         f"{claim.method} and leave_out differ{where} by more than chance: "
-        f"{' and '.join(differences)}. {claim.cause} Prefer the leave_out estimates of akm, which "
-        "need no classes."
+        f"{' and '.join(differences)}. {claim.cause} {claim.advice}"
     )
     if claim.growth**2 > claim.material * abs(theirs[0]):
         message += (
