@@ -1,7 +1,7 @@
 """Holds estimates that rest on classes against the leave-out ones, which need none."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -117,12 +117,9 @@ def cross_check(
             sample = choose_with_moves(job, subsample(job, sample, Sql("true")), "leave_out")
             former = gateway.arrays("classes/cre.former_numbers", sample)["former_number"]
             kept, number = np.unique(classes.number[former], return_inverse=True)
-            where, earlier = " in the leave-out set", len(job.warnings)
-            try:
+            where = " in the leave-out set"
+            with _without_warnings(job):
                 claim = refit(sample, Classes(number, classes.labels[kept]))
-            finally:
-                # They are about a fit that is not reported.
-                del job.warnings[earlier:]
         fixed = _quick_fit(job, sample, settings.by_event, settings.seed)
         warn_of_gap(job, claim, fixed, where)
         if with_bottleneck:
@@ -136,16 +133,23 @@ def check_panel(job: Job, panel: Panel, claim: Claim) -> None:
     if job.gateway.backend.withholds(panel.records):
         return
     job.progress.show("checking against the leave-out estimates")
-    earlier = len(job.warnings)
     with job.gateway.scope(), suppress(SampleError, NumericalError):
-        try:
+        with _without_warnings(job):
             sample = choose_with_moves(job, subsample(job, panel, Sql("true")), "leave_out")
             if sample.counts.rows < _MOST * panel.counts.rows or not _has_room(job, sample):
                 return
             fixed = _quick_fit(job, sample, False, job.options["seed"])
-        finally:
-            del job.warnings[earlier:]
         warn_of_gap(job, claim, fixed)
+
+
+@contextmanager
+def _without_warnings(job: Job) -> Iterator[None]:
+    """For a fit that is not reported, whose warnings would mislead."""
+    earlier = len(job.warnings)
+    try:
+        yield
+    finally:
+        del job.warnings[earlier:]
 
 
 def _has_room(job: Job, sample: Sample) -> bool:
