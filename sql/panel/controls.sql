@@ -38,9 +38,21 @@ ORDER BY worker {{order}};
 
 -- name: rows
 -- The hash only has to tell each worker from the next, whatever the type of the ids.
-SELECT
-    hash(worker) AS career, firm_number AS firm, CAST({{weight}} AS DOUBLE) AS weight {{columns}}
+SELECT hash(worker) AS career, CAST({{weight}} AS DOUBLE) AS weight {{columns}}
 FROM {{records}} {{order}};
+
+-- name: hash
+hash({{fields}});
+
+-- name: hashes
+SELECT {{hash}} AS hash FROM {{table}} ORDER BY {{order}};
+
+-- name: careers
+-- As `panel/records.careers`, from sums that kernels made.
+SELECT
+    worker, firm, mover = 1 AS mover, sums.rows, sums.weight, squared_weights, total, squares,
+    false AS may_repeat
+FROM (SELECT worker, firm, rowid AS first_row FROM {{records}}) JOIN {{sums}} AS sums USING (first_row);
 
 -- name: keeps_order
 SELECT current_setting('preserve_insertion_order');

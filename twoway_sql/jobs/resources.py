@@ -81,6 +81,11 @@ class Resources:
         """The most bytes that `hold` accepts."""
         return self._limit - self._program - self._floor
 
+    @property
+    def free(self) -> float:
+        """The most bytes that `hold_more` accepts."""
+        return self.room - self._held
+
     def require(self, amount: float, purpose: str) -> None:
         """Refuse the job now if it could not hold arrays of this many bytes."""
         if amount > self.room:

@@ -20,13 +20,15 @@ from ..udfs.linalg.laplacian import LaplacianSolver
 from ..udfs.panel.clusters import Sizes, score_products, standard_errors
 from ..udfs.panel.controls import Regression, regress
 from ..udfs.panel.design import Movers, bridged, firm_solver
+from ..udfs.panel.netting import sum_net
 from ..udfs.panel.products import sum_products
 from ..udfs.panel.rows import Blocks, Refit
 from .collinearity import warn_of_terms
 from .control_moments import ControlMoments
+from .control_rows import ControlRows, number_rows, stream_rows
 from .network import Sample, everyone, fetch_units, narrow
 from .panel import Counts, Panel, rewrite, sum_careers
-from .specification import Specification, level_texts, number_rows, specify, stream_rows
+from .specification import Specification, level_texts, specify
 
 # Up to these many columns, and columns times firms, the algebra is dense and every coefficient
 # has a standard error. The sums by firm then take 6 GB.
@@ -37,6 +39,8 @@ _SMALL_TERM = 100
 _FAR = 1e6
 # The noise in estimated controls can matter from this many columns on, and this many for each unit.
 _MANY_TERMS, _TERMS_A_UNIT = 100, 0.01
+# Rows are kept between passes if that takes no more than this part of the free memory.
+_SPARE = 0.3
 
 Coefficient = tuple[str, float | None, float | None]
 
@@ -67,49 +71,57 @@ def take_out_controls(
     unit: str = "match",
     corrects_noise: bool = False,
     keeps_fields: bool = False,
+    as_query: bool = False,
 ) -> tuple[Sample, Controls]:
     """The narrowed sample with a column `controls`, and with its tables of coefficients.
 
     That column takes the place of the terms' fields, unless they are kept for another fit.
+    `as_query` spares the copy of the records, for a caller who only reads them once.
     """
     job.progress.show("estimating the controls")
     sample = narrow(job, sample)
     spec, gateway = specify(job, sample), job.gateway
+    gateway.drop(sample.careers)
     columns, counts = spec.blocks.columns, sample.counts
     small = _small_terms(job, spec, counts)
     noisy = columns > max(_MANY_TERMS, _TERMS_A_UNIT * len(sample.units.firm))
     in_sql = gateway.backend.withholds(sample.records)
     refits, absorbs = noisy and corrects_noise and not in_sql, len(small) < len(spec.terms)
     blocks, terms = spec.in_blocks(small)
-    _hold(job, sample, spec, blocks.columns, cluster == "firm", refits or absorbs)
-    sample = number_rows(job, sample, spec, ordered=refits or absorbs, unit=unit)
-    pieces = list(stream_rows(job, sample, spec, unit)) if refits or absorbs else None
+    keeps = _hold(job, sample, spec, blocks.columns, cluster == "firm", refits or absorbs)
+    rows, moments, sampling = None, None, None
+    if in_sql:
+        sample = number_rows(job, sample, spec, ordered=False)
+        moments = ControlMoments(job, sample, spec, blocks)
+    else:
+        rows = ControlRows(job, sample, spec, unit, keeps, draws=refits)
+        sample = replace(sample, records=rows.records)
     sizes = Sizes(*counts[:3], counts.workers - counts.movers + _matches(sample.units))
 
-    moments = ControlMoments(job, sample, spec, blocks) if in_sql else None
-    sampling = None
-    rows = partial(iter, pieces) if pieces else partial(stream_rows, job, sample, spec)
     if small:
         firms, threads = counts.firms, job.threads
-        products = moments.products() if moments else sum_products(rows(), blocks, firms, threads)
+        products = (
+            moments.products() if moments else sum_products(rows or (), blocks, firms, threads)
+        )
         fitted = regress(products, terms, solver, threads)
         warn_of_terms(job, spec, small, fitted)
-    if pieces and absorbs:
+    if rows and absorbs:
         from .absorbing import absorb
 
         dropped = np.isnan(fitted.coefficients) if small else np.zeros(0, np.bool_)
+        pieces = list(rows)
         by_term, errors, refit = absorb(job, spec, small, dropped, pieces, solver, sizes, cluster)
     else:
         job.progress.show("clustering the errors of the controls")
         if moments:
             meat = moments.score_products(fitted, cluster)
         else:
-            meat = score_products(rows(), blocks, fitted, cluster, job.threads)
+            meat = score_products(rows or (), blocks, fitted, cluster, job.threads)
         edges = np.cumsum([term.whole.shape[1] for term in terms])[:-1]
         by_term = np.split(fitted.coefficients, edges)
         factor = sizes.factor(cluster, fitted.basis.shape[1])
         errors = np.split(standard_errors(fitted, meat, factor), edges)
-        refit = Refit(pieces or (), blocks, fitted.residual, partial(_refit, fitted))
+        refit = Refit(rows.pieces if rows else (), blocks, fitted.residual, partial(_refit, fitted))
         sampling = Sampling(spec, blocks, fitted, meat * factor) if keeps_fields else None
     if noisy and not refits:
         job.warn(
@@ -127,10 +139,15 @@ def take_out_controls(
     raw = sample.centre
     used = set() if keeps_fields else {n for t in spec.terms for n in (*t.factors, t.number)}
     sample = replace(sample, columns=tuple(n for n in sample.columns if n not in used), terms=())
-    sample = _with_controls(job, sample, spec, by_term)
     sample = replace(sample, tables={**sample.tables, **tables})
-    sample = replace(sample, units=fetch_units(job, sample, sample.movers, unit)[0])
-    by_firm = gateway.arrays("panel/controls.moments", sample, middle=raw - sample.centre)
+    joins = [spec.joins()] if rows and not rows.is_numbered else []
+    if rows and keeps and unit != "observation":
+        sample, by_firm = _with_net_sums(job, sample, refit, rows, unit, refits)
+        sample = _with_controls(job, sample, spec, by_term, joins, as_query)
+    else:
+        sample = sum_careers(job, _with_controls(job, sample, spec, by_term, joins))
+        sample = replace(sample, units=fetch_units(job, sample, sample.movers, unit)[0])
+        by_firm = gateway.arrays("panel/controls.moments", sample, middle=raw - sample.centre)
     return sample, Controls(coefficients, by_firm, refit if refits else None, sampling)
 
 
@@ -189,19 +206,28 @@ def _small_terms(job: Job, spec: Specification, counts: Counts) -> list[int]:
 
 
 def _hold(
-    job: Job, sample: Sample, spec: Specification, dense: int, by_firm: bool, keeps_rows: bool
-) -> None:
-    """Sums by firm and column, each thread's solver, cross-products, and copies of a batch."""
-    rows, _, firms, _ = sample.counts
+    job: Job, sample: Sample, spec: Specification, dense: int, by_firm: bool, needs_rows: bool
+) -> bool:
+    """Sums by firm and column, each thread's solver, cross-products, and copies of a batch.
+
+    Returns whether the rows are kept too, as they also are if there is room to spare.
+    """
+    rows, workers, firms, _ = sample.counts
     width, threads = len(spec.groupings) + len(spec.values), job.resources.threads
     solving = min(dense + 1, 4 * LANES * threads) * 2.5 + 6 * LANES * threads
     needed = 8 * (firms * ((dense + 1) * (1.5 + by_firm) + solving) + 14 * dense**2)
     needed += 8 * (width + 3) * min(2 * rows, (3 + threads) * BATCH_ROWS) + threads * 2**22
-    if keeps_rows:
+    kept = rows * (14 + 4 * len(spec.groupings) + 8 * len(spec.values)) + 100 * workers
+    if needs_rows:
         blocks = len(spec.blocks.number)
-        needed += rows * (14 + 4 * len(spec.groupings) + 8 * len(spec.values) + 10 * blocks)
+        needed += rows * 10 * blocks
         needed += threads * min(rows, BATCH_ROWS) * (500 + 60 * blocks) + 700 * spec.blocks.columns
-    job.resources.hold_more(needed, f"to fit {spec.blocks.columns:,} terms of controls")
+    is_local = not job.gateway.backend.withholds(sample.records)
+    keeps = needs_rows or (is_local and needed + kept < _SPARE * job.resources.free)
+    job.resources.hold_more(
+        needed + keeps * kept, f"to fit {spec.blocks.columns:,} terms of controls"
+    )
+    return keeps
 
 
 def _refit(fitted: Regression, within: Floats, by_firm: Floats, tolerance: float) -> Floats:
@@ -237,10 +263,30 @@ def _tables(
     return rows, tables | ({"level_effects": joined(wide, " UNION ALL ")} if wide else {})
 
 
+def _with_net_sums(
+    job: Job, sample: Sample, refit: Refit, rows: ControlRows, unit: str, refits: bool
+) -> tuple[Sample, Arrays]:
+    """Its `careers` and units net of the controls, and `Controls.moments`, from the kept rows."""
+    gateway, firms = job.gateway, sample.counts.firms
+    net = sum_net(*refit[:3], sample.units, unit, firms, job.threads)
+    if not refits:
+        rows.pieces.clear()
+    sums = gateway.load(first_row=np.concatenate(rows.first_rows), **net.careers)
+    careers = gateway.table("panel/controls.careers", sample, sums=sums)
+    gateway.drop(sums)
+    return replace(sample, careers=careers, units=net.units), net.moments
+
+
 def _with_controls(
-    job: Job, sample: Sample, spec: Specification, by_term: Sequence[Floats]
+    job: Job,
+    sample: Sample,
+    spec: Specification,
+    by_term: Sequence[Floats],
+    joins: list[Sql],
+    as_query: bool = False,
 ) -> Sample:
-    parts, joins = [], []
+    """`joins` give the records their levels. The new centre is the net outcome's mean."""
+    parts = []
     for place, (term, estimates) in enumerate(zip(spec.terms, by_term, strict=True)):
         # A reference level has no coefficient.
         values = np.append(np.zeros(spec.width(place) - len(estimates)), np.nan_to_num(estimates))
@@ -262,9 +308,14 @@ def _with_controls(
             part = joined([part, number], " * ")
         parts.append(part)
     slots = {"sum": joined(parts, " + "), "joins": joined(joins, "\n")}
-    sample = rewrite(job, sample, "panel/controls.with_controls", "controls", **slots)
+    if as_query:
+        kept = joined(map(identifier, sample.columns))
+        records = subquery("panel/controls.with_controls", sample, kept=kept, **slots)
+        sample = replace(sample, records=records, columns=(*sample.columns, "controls"))
+    else:
+        sample = rewrite(job, sample, "panel/controls.with_controls", "controls", **slots)
     (centre,) = job.gateway.row("panel/controls.mean_net", sample)
-    return sum_careers(job, replace(sample, centre=centre))
+    return replace(sample, centre=centre)
 
 
 def dense_columns(

@@ -32,6 +32,7 @@ class Panel:
     """The tables of a sample as it stands. A rule takes one panel, uses it up and gives the next.
 
     records: the rows, with these `columns`.
+    by_worker: a table whose rows are in the order of the workers: `records`, until it is replaced.
     by_match: the estimator needs every match's sums, so a warehouse may send them at once. They
         are then `match_sums`, until the records change.
     careers: a row of sums for each worker.
@@ -49,6 +50,7 @@ class Panel:
     columns: tuple[str, ...]
     centre: float
     spread: float
+    by_worker: Sql | None = None
     by_match: bool = False
     match_sums: Sql | None = None
     careers: Sql | None = None

@@ -45,6 +45,7 @@ def read_panel(
         spread=spread,
         terms=terms_of(fields),
         periods=tops,
+        by_worker=records,
         by_match=by_match,
     )
     before = Counts(*gateway.row("panel/records.quick_counts", panel)) if usable < rows else None

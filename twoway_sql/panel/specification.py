@@ -4,22 +4,22 @@ Levels are numbered. Numbers are centred and, where they are nearly collinear, r
 each adds to the earlier ones, so that no digits are lost in their cross-products.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..jobs.job import Job
-from ..sql import Sql, aliased, following, identifier, joined, literal, render
+from ..sql import Sql, identifier, joined, literal, render
 from ..udfs.jit import Floats, Mask
 from ..udfs.linalg.regression import factor_independent
 from ..udfs.panel import controls
 from ..udfs.panel.products import symmetric
-from ..udfs.panel.rows import Blocks, Rows, whole_workers
+from ..udfs.panel.rows import Blocks
 from .fields import Term
-from .panel import Panel, Paneled
+from .panel import Panel
 
 # Numbers are made orthogonal until each keeps this part of its variance beside the earlier ones.
 _DISTINCT = 1e-3
@@ -235,42 +235,3 @@ def _orthogonal(job: Job, panel: Panel, fields: list[str]) -> Numbers:
         step[:, kept] = factor[:, kept] / factor.diagonal()[kept]
         numbers = numbers._replace(mix=numbers.mix @ np.triu(np.linalg.inv(step.T)))
     return numbers
-
-
-def number_rows(
-    job: Job, panel: Paneled, spec: Specification, ordered: bool, unit: str = "match"
-) -> Paneled:
-    """The records by worker, with their firms' and levels' numbers.
-
-    If `ordered`, a worker's rows are in the order of the units, whatever that of the source.
-    """
-    rest = [name for name in panel.columns if name not in ("worker", "firm")]
-    order = ["firm_number", *["spell"] * (unit == "spell"), *rest] if ordered else []
-    records = job.gateway.table(
-        "panel/controls.numbered",
-        panel,
-        kept=joined(map(identifier, panel.columns)),
-        levels=following(spec.levels()),
-        joins=spec.joins(),
-        order=following(map(identifier, order)),
-    )
-    job.gateway.drop(panel.records)
-    return replace(panel, records=records)
-
-
-def stream_rows(job: Job, panel: Panel, spec: Specification, unit: str = "match") -> Iterator[Rows]:
-    """Numbered rows. If spells are the units, their numbers are a last row of the levels."""
-    levels = [*spec.levels(), *[Sql("spell")] * (unit == "spell")]
-    named = [aliased(value, f"column_{i}") for i, value in enumerate([*levels, *spec.values])]
-
-    order = Sql("" if job.gateway.row("panel/controls.keeps_order")[0] else "ORDER BY rowid")
-
-    def batches() -> Iterator[tuple[Any, Any, Any, Any, Any]]:
-        for batch in job.gateway.batches(
-            "panel/controls.rows", panel, columns=following(named), order=order
-        ):
-            worker, firm, weight, *rest = batch.values()
-            level = np.array(rest[: len(levels)], np.int32).reshape(len(levels), len(firm))
-            yield worker, firm, weight, level, np.array(rest[len(levels) :], np.float64)
-
-    return whole_workers(batches())

@@ -11,9 +11,10 @@ from ..jobs.resources import batch_bytes
 from ..sql import aliased, following, identifier, render, subquery
 from ..udfs.panel.imputation import SWEEPS, draw_censored
 from .cautions import warn_of_heap
+from .control_rows import number_rows, stream_rows
 from .fields import Field, Term
 from .panel import Panel, rewrite, sum_careers
-from .specification import number_rows, specify, stream_rows
+from .specification import specify
 
 
 def impute(job: Job, panel: Panel, fields: Mapping[str, Field]) -> Panel:

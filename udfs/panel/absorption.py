@@ -6,48 +6,19 @@ converge to the solution whose fitted controls have the least variance, as in `c
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..jit import Floats, Mask, NumericalError, Threads
+from ..jit import Floats, Mask, NumericalError
 from ..lanes import LANES, new_block
 from ..linalg.laplacian import LaplacianSolver
-from .rows import Blocks, Rows, by_firm, summing
+from .rows import Blocks
+from .sparse_products import Sums, times
 
 MAX_ITERATIONS = 5_000
 # Columns of blocks up to this wide are inverted together, as one dense matrix.
 _DENSE_BLOCK = 100
-
-
-class Sums(NamedTuple):
-    """Sparse weighted cross-products, with the outcome last: of the rows, and within workers.
-
-    by_firm: (firms, columns + 1) as in `Products`.
-    """
-
-    gram: Any
-    within: Any
-    by_firm: Any
-    totals: Floats
-
-
-def sparse_sums(pieces: Sequence[Rows], blocks: Blocks, firms: int, threads: Threads) -> Sums:
-    def of(rows: Rows) -> Sums:
-        matrix, runs = blocks.matrix(rows), rows.runs(rows.firm)
-        by_run = summing(runs, rows.weight) @ matrix
-        length, start = np.add.reduceat(rows.weight, runs[:-1]), np.searchsorted(runs, rows.start)
-        by_worker = summing(start, np.ones(len(length))) @ by_run
-        means = sparse.diags_array(1 / rows.careers) @ by_worker
-        gram = matrix.T.tocsr() @ (sparse.diags_array(rows.weight) @ matrix)
-        owner = np.repeat(np.arange(len(start) - 1), np.diff(start))
-        moves = np.flatnonzero(np.diff(start)[owner] > 1)
-        gaps = by_run[moves] - sparse.diags_array(length[moves]) @ means[owner[moves]]
-        of_firms = by_firm(rows.firm[runs[moves]], np.ones(len(moves)), firms).tocsr() @ gaps
-        return Sums(gram, gram - by_worker.T.tocsr() @ means, of_firms, matrix.T @ rows.weight)
-
-    return Sums(*threads.add(of, pieces))
 
 
 def _dots(left: Floats, right: Floats) -> Floats:
@@ -95,6 +66,7 @@ class Absorber:
     ) -> None:
         self._solver, self._pause, count = solver, pause, blocks.columns
         self.within, self.by_firm = sums.within[:count, :count], sums.by_firm[:, :count]
+        self._by_column = self.by_firm.T.tocsr()
         self.outcome = sums.within[:count, [count]].toarray(), sums.by_firm[:, [count]].toarray()
         self.size, self.totals = size, sums.totals[:count]
         self.gram = sums.gram[:count, :count]
@@ -116,16 +88,18 @@ class Absorber:
 
         Outcome i does not use the column `without[i]`, if there is one.
         """
-        assert within.shape[1] <= LANES
-        used = np.repeat(self.usable[:, None], within.shape[1], axis=1)
+        block, width = new_block(len(within)), within.shape[1]
+        assert width <= LANES
+        used = np.repeat(self.usable[:, None], width, axis=1)
         used[without, range(len(without))] = False
 
         def multiply(direction: Floats, ratio: float) -> Floats:
             self._pause()
             # Late directions are short, so they need fewer digits (Simoncini and Szyld, 2003).
             digits = np.clip(0.03 * ratio, 1e-13, 1e-3)
-            effects = self.firm_effects(self.by_firm @ direction, digits)
-            return (self.within @ direction - self.by_firm.T @ effects) * used
+            block[:, :width] = direction
+            effects = self._solver.solve(times(self.by_firm, block), digits)
+            return (times(self.within, block) - times(self._by_column, effects))[:, :width] * used
 
         effects = self.firm_effects(by_firm, max(0.01 * tolerance, 1e-13))
         right, inverse = (within - self.by_firm.T @ effects) * used, self._inverse(used)

@@ -1,14 +1,14 @@
 """Clustered standard errors of the coefficients of controls, from a second pass over the rows."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Integers, Threads, kernel
+from ..jit import Floats, Integers, Threads, helper, kernel
 from .controls import Regression
 from .products import symmetric
-from .rows import Blocks, Rows, entry
+from .rows import Blocks, Rows, combine, entry
 
 _CLUSTERS = ("worker", "match", "firm")
 _WORKER, _MATCH, _FIRM = range(3)
@@ -36,14 +36,6 @@ class Sizes(NamedTuple):
         return clusters / (clusters - 1) * (rows - 1) / (rows - terms - counted[kind])
 
 
-class _Fit(NamedTuple):
-    """The fields of a `Regression`, and the firm effects in its residual."""
-
-    residual: Floats
-    of_firms: Floats
-    firm_effect: Floats
-
-
 def standard_errors(fitted: Regression, meat: Floats, factor: float) -> Floats:
     variance = np.sum(fitted.estimator @ meat * fitted.estimator, axis=1)
     return np.sqrt(factor * np.maximum(variance, 0)) + 0 * fitted.coefficients
@@ -52,24 +44,168 @@ def standard_errors(fitted: Regression, meat: Floats, factor: float) -> Floats:
 def score_products(
     batches: Iterable[Rows], blocks: Blocks, fitted: Regression, cluster: str, threads: Threads
 ) -> Floats:
-    """The middle of the sandwich, for the summed columns."""
-    firms, columns = len(fitted.of_firms), blocks.columns
-    fit = _Fit(fitted.residual, fitted.of_firms, fitted.of_firms @ fitted.residual)
-    kind, whole = _CLUSTERS.index(cluster), np.zeros((firms * (cluster == "firm"), columns))
+    """The middle of the sandwich, for the summed columns.
 
-    def products(rows: Rows) -> tuple[Floats]:
+    A cluster's scores are the sums of weight × residual × each column net of both effects.
+    """
+    firms, columns = len(fitted.of_firms), blocks.columns
+    firm_effect, of_firms = fitted.of_firms @ fitted.residual, fitted.of_firms
+    kind = _CLUSTERS.index(cluster)
+    whole = np.zeros((firms * (kind == _FIRM), columns))
+
+    def products(rows: Rows) -> tuple[Floats, list[Any]]:
+        error = _errors(rows, combine(rows, blocks, fitted.residual), firm_effect)
+        meat, upper = np.zeros((2, columns, columns))
+        if kind != _FIRM:
+            movers = _add_careers(rows, blocks, error, kind == _WORKER, upper)
+        if kind == _WORKER:
+            return symmetric(upper), [tuple(part.copy() for part in movers)]
         room = max(_BUFFER // columns, np.diff(rows.start).max())
         scores = whole if kind == _FIRM else np.zeros((room, columns))
-        meat, upper = np.zeros((2, columns, columns))
-        worker, slot, error = 0, np.full(firms, -1), np.empty(len(rows.firm))
+        worker, slot = 0, np.full(firms, -1)
         while worker < len(rows.start) - 1:
-            worker, used = _add_scores(worker, rows, blocks, fit, kind, slot, error, scores, upper)
+            worker, used = _add_scores(worker, rows, blocks, of_firms, kind, slot, error, scores)
             meat += scores[:used].T @ scores[:used]
             scores[:used] = 0
-        return (meat + symmetric(upper),)
+        return meat + symmetric(upper), []
 
-    (meat,) = threads.add(products, batches, width=kind == _FIRM)
+    meat, of_movers = threads.add(products, batches, width=kind == _FIRM)
+    if of_movers:
+        return meat + _of_firm_effects(of_movers, of_firms, threads)
     return whole.T @ whole if kind == _FIRM else meat
+
+
+def _of_firm_effects(of_movers: list[Any], of_firms: Floats, threads: Threads) -> Floats:
+    """What the columns' firm effects E add, if movers' scores are A − F E for a sparse [A, F].
+
+    That is E'(F'F E − 2 F'A), made symmetric: a dense product for each firm, and not each mover.
+    """
+    values, places, lengths = map(np.concatenate, zip(*of_movers, strict=True))
+    del of_movers[:]
+    (firms, columns), start = of_firms[:, :-1].shape, np.append(0, np.cumsum(lengths))
+    at_firms = np.flatnonzero(places >= columns)
+    at_firms = at_firms[np.argsort(places[at_firms], kind="stable")]
+    first = np.searchsorted(places[at_firms], np.arange(columns, columns + firms + 1))
+    mover, step = np.searchsorted(start, at_firms, "right") - 1, max(_BUFFER // columns, 1)
+    runs = values[at_firms]
+
+    def sums(low: int) -> Floats:
+        own = first[low : low + step + 1]
+        return _firm_sums(low, own, mover, runs, start, places, values, of_firms)
+
+    # The library's own threads make the dense products, so the pool waits meanwhile.
+    added, lows = np.zeros((columns, columns)), range(0, firms, step)
+    for done in range(0, len(lows), 2 * threads.count):
+        found = np.vstack(threads.map(sums, lows[done : done + 2 * threads.count]))
+        added += of_firms[lows[done] :][: len(found), :-1].T @ found
+    return (added + added.T) / 2
+
+
+@kernel
+def _firm_sums(
+    low: int,
+    first: Integers,
+    mover: Integers,
+    runs: Floats,
+    start: Integers,
+    places: Integers,
+    values: Floats,
+    of_firms: Floats,
+) -> Floats:
+    """The rows from `low` of F'F E − 2 F'A, from those firms' entries of F and the movers' rows.
+
+    The result is made symmetric, so twice the lower triangle of F'F serves, with half the reads.
+    """
+    columns = of_firms.shape[1] - 1
+    sums = np.zeros((len(first) - 1, columns))
+    link, others = np.zeros(len(of_firms)), np.empty(len(of_firms), np.int64)
+    seen = np.full(len(of_firms), -1, np.int32)
+    for firm in range(len(sums)):
+        total, found = sums[firm], 0
+        for run in range(first[firm], first[firm + 1]):
+            for k in range(start[mover[run]], start[mover[run] + 1]):
+                product, other = runs[run] * values[k], places[k] - columns
+                if other < 0:
+                    total[places[k]] -= 2 * product
+                elif other <= low + firm:
+                    if seen[other] != firm:
+                        seen[other], link[other], others[found] = firm, 0.0, other
+                        found += 1
+                    link[other] += product * (1 + (other < low + firm))
+        for other in others[:found]:
+            strength, effects = link[other], of_firms[other]
+            for column in range(columns):
+                total[column] += strength * effects[column]
+    return sums
+
+
+@kernel
+def _errors(rows: Rows, net: Floats, firm_effect: Floats) -> Floats:
+    """Turn the outcome net of the controls into weight × residual."""
+    start, firm, weight = rows.start, rows.firm, rows.weight
+    for worker in range(len(start) - 1):
+        career, level = 0.0, 0.0
+        for row in range(start[worker], start[worker + 1]):
+            net[row] -= firm_effect[firm[row]]
+            career += weight[row]
+            level += weight[row] * net[row]
+        for row in range(start[worker], start[worker + 1]):
+            net[row] = weight[row] * (net[row] - level / career)
+    return net
+
+
+@helper
+def _moves(firm: Integers, begin: int, end: int) -> bool:
+    moves = False
+    for row in range(begin, end):
+        moves |= firm[row] != firm[begin]
+    return moves
+
+
+@kernel
+def _add_careers(
+    rows: Rows, blocks: Blocks, error: Floats, with_movers: bool, upper: Floats
+) -> tuple[Floats, Integers, Integers]:
+    """Add the products of each worker's few sums of error × column to `upper`.
+
+    Those are all of a stayer's scores. Movers' sums are also returned, with their errors by firm
+    in further columns: the values, their columns, and how many each mover has.
+    """
+    start, firm = rows.start, rows.firm
+    columns, count = len(upper), len(blocks.number)
+    own, seen, present = np.empty(columns), np.full(columns, -1), np.empty(columns, np.int64)
+    values = np.empty(len(firm) * count * with_movers)
+    places, lengths = np.empty(len(values), np.int32), np.empty(len(start), np.int32)
+    movers, filled = 0, 0
+    for worker in range(len(start) - 1):
+        begin, end, found = start[worker], start[worker + 1], 0
+        moves = _moves(firm, begin, end)
+        if moves and not with_movers:
+            continue
+        for row in range(begin, end):
+            for block in range(count - 1):
+                column, value = entry(rows, blocks, row, block)
+                if seen[column] != worker:
+                    seen[column], own[column], present[found] = worker, 0.0, column
+                    found += 1
+                own[column] += error[row] * value
+        for k in range(found):
+            for m in range(k + 1):
+                one, other = present[k], present[m]
+                upper[min(one, other), max(one, other)] += own[one] * own[other]
+        if moves:
+            before = filled
+            for k in range(found):
+                places[filled], values[filled] = present[k], own[present[k]]
+                filled += 1
+            for row in range(begin, end):
+                if row == begin or firm[row] != firm[row - 1]:
+                    places[filled], values[filled] = columns + firm[row], 0.0
+                    filled += 1
+                values[filled - 1] += error[row]
+            lengths[movers] = filled - before
+            movers += 1
+    return values[:filled], places[:filled], lengths[:movers]
 
 
 @kernel
@@ -77,66 +213,41 @@ def _add_scores(
     first: int,
     rows: Rows,
     blocks: Blocks,
-    fit: _Fit,
+    of_firms: Floats,
     kind: int,
     slot: Integers,
     error: Floats,
     scores: Floats,
-    upper: Floats,
 ) -> tuple[int, int]:
-    """Add weight × residual × each column net of both effects to the row of each cluster.
+    """Add to the row of `scores` of each firm, or of each mover's match.
 
-    A stayer's few scores have no firm effects in them, so their products go straight to `upper`.
     Returns the next worker, and the rows of `scores` that are complete. `slot` is -1 for every
     firm, before and after.
     """
     start, firm, weight = rows.start, rows.firm, rows.weight
-    columns, count, used = len(upper), len(blocks.number), 0
+    columns, count, used = scores.shape[1], len(blocks.number), 0
     mean = np.empty(columns)
-    seen, present = np.full(columns, -1), np.empty(columns, np.int64)
     for worker in range(first, len(start) - 1):
         begin, end = start[worker], start[worker + 1]
-        if kind != _FIRM and used + end - begin > len(scores):
-            return worker, used
-        career, level, moves = 0.0, 0.0, False
-        for row in range(begin, end):
-            error[row] = -fit.firm_effect[firm[row]]
-            for block in range(count):
-                column, value = entry(rows, blocks, row, block)
-                error[row] += value * fit.residual[column]
-            career += weight[row]
-            level += weight[row] * error[row]
-            moves |= firm[row] != firm[begin]
-        for row in range(begin, end):
-            error[row] = weight[row] * (error[row] - level / career)
-
-        if not moves and kind != _FIRM:
-            found = 0
-            for row in range(begin, end):
-                for block in range(count - 1):
-                    column, value = entry(rows, blocks, row, block)
-                    if seen[column] != worker:
-                        seen[column], mean[column], present[found] = worker, 0.0, column
-                        found += 1
-                    mean[column] += error[row] * value
-            for k in range(found):
-                for m in range(k + 1):
-                    one, other = present[k], present[m]
-                    upper[min(one, other), max(one, other)] += mean[one] * mean[other]
+        moves = _moves(firm, begin, end)
+        if kind == _MATCH and not moves:
             continue
-
+        if kind == _MATCH and used + end - begin > len(scores):
+            return worker, used
         # A worker's errors add up to zero, so the means matter only to clusters within a career.
-        if moves and kind != _WORKER:
-            mean[:] = 0.0
+        if moves:
+            mean[:], career = 0.0, 0.0
+            for row in range(begin, end):
+                career += weight[row]
             for row in range(begin, end):
                 for column in range(columns):
-                    mean[column] -= weight[row] / career * fit.of_firms[firm[row], column]
+                    mean[column] -= weight[row] / career * of_firms[firm[row], column]
                 for block in range(count - 1):
                     column, value = entry(rows, blocks, row, block)
                     mean[column] += weight[row] / career * value
         run = 0.0
         for row in range(begin, end):
-            target = used if kind == _WORKER else np.int64(firm[row])
+            target = np.int64(firm[row])
             if kind == _MATCH:
                 if slot[target] < 0:
                     slot[target] = used
@@ -148,14 +259,10 @@ def _add_scores(
                 score[column] += error[row] * value
             run += error[row]
             if moves and (row + 1 == end or firm[row + 1] != firm[row]):
-                effects = fit.of_firms[firm[row]]
+                effects = of_firms[firm[row]]
                 for column in range(columns):
-                    score[column] -= run * effects[column]
-                if kind != _WORKER:
-                    for column in range(columns):
-                        score[column] -= run * mean[column]
+                    score[column] -= run * (effects[column] + mean[column])
                 run = 0.0
-        used += kind == _WORKER
         for row in range(begin, end):
             slot[firm[row]] = -1
     return len(start) - 1, used

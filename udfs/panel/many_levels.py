@@ -8,9 +8,10 @@ import numpy as np
 from ..jit import Floats, Mask, Threads
 from ..lanes import LANES
 from ..linalg.laplacian import LaplacianSolver
-from .absorption import Absorber, sparse_sums
+from .absorption import Absorber
 from .controls import NEARLY, NOTHING
 from .rows import Blocks, Rows, by_firm, sums_of_runs
+from .sparse_products import sparse_sums
 
 # From a million rows on, sums round at about 1e-11 and the iterations cost seconds.
 _TIGHT, _LOOSE, _MANY_ROWS = 1e-10, 1e-6, 1e6

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Integers, helper
+from ..jit import Floats, Integers, helper, kernel
 
 
 class Rows(NamedTuple):
@@ -145,3 +145,14 @@ def entry(rows: Rows, blocks: Blocks, row: int, block: int) -> tuple[int, float]
     grouping, number = blocks.grouping[block], blocks.number[block]
     column = blocks.first[block] + (rows.level[grouping, row] if grouping >= 0 else 0)
     return column, rows.value[number, row] if number >= 0 else 1.0
+
+
+@kernel
+def combine(rows: Rows, blocks: Blocks, coefficients: Floats) -> Floats:
+    """(rows,) a combination of the columns and the outcome."""
+    result = np.zeros(len(rows.firm))
+    for block in range(len(blocks.number)):
+        for row in range(len(result)):
+            column, value = entry(rows, blocks, row, block)
+            result[row] += value * coefficients[column]
+    return result

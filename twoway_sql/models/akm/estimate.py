@@ -26,7 +26,6 @@ from .controls import correct_noise, full_rows
 from .covariates import Covariate
 from .inference import add_intervals, check_bottleneck, fetch_all_units, rank_firms
 from .memory import added_by_inference, fit_within_memory, hold_inference, require_room
-from .projections import project_effects
 from .tables import NETWORK
 
 _OBSERVED = ("worker", "firm", "period", "outcome", "controls", "weight", "censored")
@@ -67,8 +66,9 @@ def fit_panel(
     solver = firm_solver(sample.units, firms)
     controls = None
     if sample.terms:
+        choices = {"corrects_noise": True, "as_query": not with_inference}
         sample, controls = take_out_controls(
-            job, sample, solver, settings.cluster, settings.unit, corrects_noise=True
+            job, sample, solver, settings.cluster, settings.unit, **choices
         )
     elif with_inference:
         sample = narrow(job, sample)
@@ -104,6 +104,8 @@ def fit_panel(
         del units
         variances = error_variances(model)
         if any(covariates.values()):
+            from .projections import project_effects
+
             tables |= project_effects(job, sample, model, variances, covariates)
 
     firm_effects, worker_effects = load_effects(job, sample, fit.effects.firm, fit.effects.mover)
@@ -118,6 +120,8 @@ def fit_panel(
         tables["firm_effects"] = rank_firms(job, sample, firm_effects, model, variances)
     observed = joined(identifier(name) for name in _OBSERVED if name in sample.columns)
     observations = render("akm/effects.observations", sample, columns=observed, kept=worker_effects)
+    if controls or with_inference:
+        observations = render("inputs/sources.select", columns=observed, relation=sample.records)
     tables |= job.at_hand(observations=observations) | {
         "decomposition": DECOMPOSITION.of_rows(rows),
         "worker_effects": select_all(worker_effects),

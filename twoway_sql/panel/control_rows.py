@@ -1,0 +1,123 @@
+"""Hands the rows of a specification to the kernels, worker by worker."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..jobs.job import Job
+from ..sql import Sql, aliased, following, identifier, joined, render
+from ..udfs.jit import Integers
+from ..udfs.panel.arranging import Lookup, sort_careers
+from ..udfs.panel.rows import Rows, whole_workers
+from .panel import Panel, Paneled
+from .specification import Specification
+
+
+class ControlRows:
+    """A narrowed sample's rows, in the order of its units. They can be read more than once.
+
+    A join would undo the records' order by worker, and sorting them again takes longer than the
+    regression. So kernels look up the numbers of firms and levels, wherever that order stands.
+
+    records: the table that is read. If `is_numbered`, it has the columns of `Specification.levels`.
+    pieces, first_rows: if the rows are kept, they and the rowid of each worker's first.
+    """
+
+    def __init__(
+        self, job: Job, panel: Panel, spec: Specification, unit: str, keeps: bool, draws: bool
+    ) -> None:
+        """If anything `draws` for each row, a match's rows are in the order of time."""
+        self._job, self._spec, self._unit, self._keeps = job, spec, unit, keeps
+        self.pieces: list[Rows] = []
+        self.first_rows: list[Integers] = []
+        keys = [(("firm",), panel.firms), *((g.factors, g.levels) for g in spec.groupings)]
+        orders = ["firm_number", *["level_number"] * len(spec.groupings)]
+        if draws and panel.periods and "period" in panel.columns:
+            keys, orders = [*keys, (("period",), panel.periods)], [*orders, "period"]
+        self._hashes = [
+            render("panel/controls.hash", fields=joined(map(identifier, fields)))
+            for fields, _ in keys
+        ]
+        self._lookups: list[Lookup] = []
+        if panel.records == panel.by_worker and unit != "observation":
+            for hash, (_, table), order in zip(self._hashes, keys, orders, strict=True):
+                slots = {"hash": hash, "table": table, "order": identifier(order)}
+                listed = job.gateway.arrays("panel/controls.hashes", **slots)["hash"]
+                self._lookups += filter(None, [Lookup.of(listed)])
+        self.is_numbered = len(self._lookups) < len(keys)
+        self._panel = number_rows(job, panel, spec, True, unit) if self.is_numbered else panel
+        self.records = self._panel.records
+
+    def __iter__(self) -> Iterator[Rows]:
+        if self.pieces:
+            yield from self.pieces
+            return
+        numbers = [Sql("firm_number"), *self._spec.levels()] if self.is_numbered else self._hashes
+        numbers = [*numbers, *[Sql("spell")] * (self._unit == "spell")]
+        lookups, workers = [] if self.is_numbered else self._lookups, 0
+        values, ones = [*self._spec.values, Sql("rowid")], np.ones(0)
+        for rows in _stream(self._job, self._panel, numbers, values, lookups):
+            assert rows.firm.min() >= 0
+            if lookups:
+                sort_careers(rows)
+            workers += len(rows.start) - 1
+            if self._keeps:
+                self.first_rows.append(rows.value[-1, rows.start[:-1]].astype(np.int64))
+                rows = rows._replace(value=rows.value[:-1].copy())
+                if "weight" not in self._panel.columns:
+                    ones = ones if len(ones) >= len(rows.firm) else np.ones(2 * len(rows.firm))
+                    rows = rows._replace(weight=ones[: len(rows.firm)])
+                self.pieces.append(rows)
+            yield rows
+        assert not lookups or workers == self._panel.counts.workers
+
+
+def number_rows(
+    job: Job, panel: Paneled, spec: Specification, ordered: bool, unit: str = "match"
+) -> Paneled:
+    """The records by worker, with their firms' and levels' numbers.
+
+    If `ordered`, a worker's rows are in the order of the units, whatever that of the source.
+    """
+    rest = [name for name in panel.columns if name not in ("worker", "firm")]
+    order = ["firm_number", *["spell"] * (unit == "spell"), *rest] if ordered else []
+    records = job.gateway.table(
+        "panel/controls.numbered",
+        panel,
+        kept=joined(map(identifier, panel.columns)),
+        levels=following(spec.levels()),
+        joins=spec.joins(),
+        order=following(map(identifier, order)),
+    )
+    job.gateway.drop(panel.records)
+    return replace(panel, records=records)
+
+
+def stream_rows(job: Job, panel: Panel, spec: Specification) -> Iterator[Rows]:
+    """The rows of numbered records, as they stand."""
+    return _stream(job, panel, [Sql("firm_number"), *spec.levels()], spec.values)
+
+
+def _stream(
+    job: Job,
+    panel: Panel,
+    numbers: Sequence[Sql],
+    values: Sequence[Sql],
+    lookups: Sequence[Lookup] = (),
+) -> Iterator[Rows]:
+    """The numbers are the firm's and then the levels. The first few may be hashes to look up."""
+    named = [aliased(value, f"column_{i}") for i, value in enumerate([*numbers, *values])]
+    order = Sql("" if job.gateway.row("panel/controls.keeps_order")[0] else "ORDER BY rowid")
+
+    def batches() -> Iterator[tuple[Any, Any, Any, Any, Any]]:
+        for batch in job.gateway.batches(
+            "panel/controls.rows", panel, columns=following(named), order=order
+        ):
+            worker, weight, *rest = batch.values()
+            rest[: len(lookups)] = (find(own) for find, own in zip(lookups, rest, strict=False))
+            whole = np.array(rest[: len(numbers)], np.int32)
+            yield worker, whole[0], weight, whole[1:], np.array(rest[len(numbers) :], np.float64)
+
+    return whole_workers(batches())
