@@ -36,7 +36,7 @@ def kernel(function: Function) -> Function:
     The cache is beside the source or, where that is read-only, in the user's cache folder. Where
     neither can be written, each process compiles what is in neither.
     """
-    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:
         from .kernel_cache import Cache
 

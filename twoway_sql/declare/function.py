@@ -126,5 +126,10 @@ def declare(
 
 
 def _doc(parameter: inspect.Parameter) -> str:
-    text = f"{parameter.name}: {parameter.annotation.__metadata__[0].text}"
+    return _wrapped(f"{parameter.name}: {parameter.annotation.__metadata__[0].text}")
+
+
+@functools.cache
+def _wrapped(text: str) -> str:
+    """Most options are shared, and wrapping each again would slow every start."""
     return textwrap.fill(text, 96, initial_indent=" " * 4, subsequent_indent=" " * 8)
