@@ -7,14 +7,47 @@ SELECT
     CAST({{value}} AS DOUBLE) AS value {{more}}
 FROM {{records}};
 
--- name: pair
-SELECT
-    CAST({{low}} AS INTEGER) AS low, CAST({{high}} AS INTEGER) AS high,
-    CAST({{weight}} * {{left}} * {{right}} AS DOUBLE) AS product
-FROM {{records}};
+-- name: product
+sum(CAST({{weight}} * {{left}} * {{right}} AS DOUBLE));
+
+-- name: by_levels
+GROUP BY {{levels}};
 
 -- name: gram
-SELECT low, high, sum(product) AS total FROM ({{pairs}}) GROUP BY low, high;
+SELECT {{columns}} FROM {{records}} {{grouping}};
+
+-- name: at_level
+CASE WHEN {{level}} = {{number}} THEN {{value}} ELSE 0 END;
+
+-- name: matches
+SELECT hash(worker) AS career, * EXCLUDE (worker)
+FROM (
+    SELECT worker, firm_number, {{total_weight}} AS weight {{sums}}
+    FROM {{records}}
+    GROUP BY worker, firm_number
+)
+ORDER BY worker, firm_number;
+
+-- name: net_column
+{{column}} - part_{{k}} AS net_{{k}};
+
+-- name: worker_score
+sum(row_weight * rest * net_{{k}})
+    - sum(row_weight * net_{{k}}) * (sum(row_weight * rest) / sum(row_weight)) AS score_{{k}};
+
+-- name: score_product
+sum(score_{{a}} * score_{{b}});
+
+-- name: worker_score_products
+SELECT {{products}}
+FROM (
+    SELECT worker {{scores}}
+    FROM (
+        SELECT worker, CAST({{weight}} AS DOUBLE) AS row_weight, {{rest}} - firm_value AS rest {{nets}}
+        FROM {{records}} JOIN {{firm_parts}} USING (firm_number)
+    )
+    GROUP BY worker
+);
 
 -- name: lengths
 SELECT worker, firm_number, length, sum(length) OVER (PARTITION BY worker) AS career

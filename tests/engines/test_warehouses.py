@@ -23,6 +23,7 @@ from warehouses import (
 import twoway_sql as tw
 from twoway_sql.cli import main
 from twoway_sql.engines.warehouses.postgres import Postgres
+from twoway_sql.panel import control_moments
 
 FLAGS = ["--worker", "Worker ID", "--period", "year"]
 MIXTURE = {"classes": 2, "types": 2, "starts": 2}
@@ -58,6 +59,12 @@ def test_akm_gives_the_same_sample_and_estimates(source):
     fit = assert_same_as_duckdb("akm", source, **options)
     counts = [row[2] for row in fit["sample"].fetchall()]
     assert counts[0] > counts[1] > counts[2] > counts[3] > 2000
+
+
+def test_many_columns_of_controls_are_summed_as_entries(postgres, monkeypatch):
+    monkeypatch.setattr(control_moments, "_FEW", 3)
+    options = {"controls": ["order"], "fixed_effects": ["year"], "outcome": 'ln("Pay")'}
+    assert_same_as_duckdb("akm", postgres.reader, missing=["Pay=0"], **options)
 
 
 @pytest.mark.parametrize(
