@@ -9,6 +9,7 @@ import math
 import operator
 from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -72,16 +73,17 @@ class Vector(types.Type):
             value = self.fused(builder, value, x, self.constant(coefficient))
         return value
 
-    def exp(self, builder: Any, x: Any) -> Any:
+    def exp(self, builder: Any, x: Any, rough: bool = False) -> Any:
         """Write x as n log 2 + r, sum the series of exp r, and add n to the exponent's bits."""
         x = larger(builder, self.constant(self.lowest), x)
         # Adding this rounds to a whole number, and leaves it in the lowest bits.
         shift = self.constant(1.5 * 2.0**self.fraction)
         shifted = self.fused(builder, x, self.constant(1 / math.log(2)), shift)
         whole = builder.fsub(shifted, shift)
-        for part in self.log_2:
+        for part in [math.log(2)] if rough else self.log_2:
             x = self.fused(builder, whole, self.constant(-part), x)
-        series = self.series(builder, x, [1 / math.factorial(n) for n in range(self.terms)])
+        terms = [1 / math.factorial(n) for n in range(6 if rough else self.terms)]
+        series = self.series(builder, x, terms)
         exponent = builder.shl(builder.bitcast(shifted, self.words), self.word(self.fraction))
         bits = builder.add(builder.bitcast(series, self.words), exponent)
         return builder.bitcast(bits, self.values)
@@ -214,12 +216,17 @@ pack: Callable[[tuple[float, ...]], Lanes] = intrinsic(
 total: Callable[[Lanes], float] = _lanes.function(
     lambda builder, x: fold(builder, x, ir.IRBuilder.fadd), types.float64
 )
+highest: Callable[[Lanes], float] = _lanes.function(
+    lambda builder, x: fold(builder, x, larger), types.float64
+)
 lane: Callable[[Lanes, int], float] = intrinsic(
     lambda context, value, number: (types.float64(_lanes, types.intp), _lane)
 )
 maximum: Callable[[Lanes, Lanes], Lanes] = _lanes.function(larger, pair=True)
 # To a relative error of 4e-16, for arguments up to 700.
 exp: Callable[[Lanes], Lanes] = _lanes.function(_lanes.exp)
+# To a relative error of 4e-6, in half the time.
+rough_exp: Callable[[Lanes], Lanes] = _lanes.function(partial(_lanes.exp, rough=True))
 
 
 @helper

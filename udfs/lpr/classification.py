@@ -16,12 +16,14 @@ import numpy as np
 
 from ..draws import uniform
 from ..jit import Floats, Integers, Mask, Threads, helper, kernel, sums_by
-from ..lanes import LANES, exp, lane, load, look_ahead, maximum, new_block, store, zeros
+from ..lanes import LANES, exp, lane, load, look_ahead, maximum, new_block, rough_exp, store, zeros
 from .careers import Careers
 from .model import Model
 
 # A smaller gain may be rounding error, on which a firm could go back and forth.
 _LEAST_GAIN = 1e-7
+# What a look can be off by, for each piece.
+_ROUGHNESS = 8e-6
 _PIECES_PER_CALL = 25_000
 # In place of the firm before or after a piece.
 _NO_MOVE, _FIRST_SEEN = -1, -2
@@ -123,7 +125,7 @@ class Classification:
             self._visit(turns, own, only_look=True)
 
         self._threads.map(look, list(self._looks(standing, reach, step.menu)))
-        return self._in_turn(step.standing.lead < -_LEAST_GAIN, step)
+        return self._in_turn(step.standing.lead < _ROUGHNESS * self._pieces, step)
 
     def sweep(
         self, model: Model, joint: Floats, standing: Standing, reach: float, heat: Heat
@@ -269,7 +271,10 @@ def _reclassify(turns: Integers, jobs: _Jobs, step: _Step, work: Floats, only_lo
                     peak, mass = load(terms, block) + rest[0], zeros()
                     for kind in range(1, types):
                         peak = maximum(peak, load(terms, kind * blocks + block) + rest[kind])
-                    for kind in range(types):
+                    # A look only picks the firms that are then scored in full.
+                    for kind in range(types if only_look else 0):
+                        mass += rough_exp(load(terms, kind * blocks + block) + rest[kind] - peak)
+                    for kind in range(0 if only_look else types):
                         mass += exp(load(terms, kind * blocks + block) + rest[kind] - peak)
                     store(score, block, load(score, block) + peak)
                     store(product, block, load(product, block) * mass)

@@ -19,8 +19,11 @@ class Matches:
         pairs, match = np.unique(pair, return_inverse=True)
         self.worker, self.firm = np.divmod(pairs, careers.firms)
         self.rows = sums_by(match, careers.rows[paid])
-        net = careers.total - careers.rows * cell_effect[careers.cell]
+        effect = cell_effect[careers.cell]
+        net = careers.total - careers.rows * effect
         self.wage = sums_by(match, net[paid]) / self.rows
+        squares = sums_by(match, (careers.squares - effect * (careers.total + net))[paid])
+        self.within = np.maximum(squares - self.rows * self.wage**2, 0)
 
     def borovickova_shimer(self, weight: Floats) -> float:
         """The correlation of a worker's expected wage with the firm's, over matches.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Integers, Threads, kernel
-from ..lanes import LANES, exp, lane, load, maximum, new_block, store, total, zeros
+from ..jit import Floats, Integers, Threads, helper, kernel
+from ..lanes import LANES, Lanes, exp, highest, load, maximum, new_block, store, total, zeros
 from .careers import Careers
 from .model import Counts, Model, Shape
 
@@ -84,7 +84,8 @@ class Expectation:
         table, joint = self._table(model), self._joint if keep else self._joint[:0]
 
         def task(index: int) -> tuple[float, Floats]:
-            sums, work = new_block(0 if keep else len(table)), new_block(_BATCH * self._blocks)
+            sums = new_block(0 if keep else len(table))
+            work = new_block(_BATCH * (self._blocks + 1))
             cuts = self._cuts[index : index + 2]
             return _expect(cuts, self._walk, weight, table, (sums, joint, work)), sums
 
@@ -103,7 +104,7 @@ class Expectation:
     def _parts(self, table: Floats) -> Counts:
         """Views of a table. `wages` has a fourth layer, for stays, and `events` has moves only."""
         _, cells, types, classes, _ = self._shape
-        entries = table.reshape(-1, self._blocks * LANES)[:, :types]
+        entries = table[:, :types]
         traits, initial, pieces, moves, _ = np.split(entries, self._ends)
         return Counts(
             traits,
@@ -113,16 +114,20 @@ class Expectation:
         )
 
     def _table(self, model: Model) -> Floats:
-        table = new_block((self._ends[-1] + 1) * self._blocks)
-        table.reshape(-1, self._blocks * LANES)[: self._shape.traits] = _IMPOSSIBLE
+        table = np.zeros((self._ends[-1] + 1, self._blocks * LANES))
+        table[: self._shape.traits] = _IMPOSSIBLE
         parts, rates = self._parts(table), np.log(model.rates)
         parts.traits[:], parts.initial[:] = np.log(model.type_shares), np.log(model.initial)
         parts.wages[:3, :, :, :-1], parts.wages[3] = model.wage_terms(), rates[..., -1]
         parts.events[:] = rates[..., :-1]
-        return table
+        by_block = new_block(len(table) * self._blocks)
+        by_block.reshape(self._blocks, -1, LANES)[:] = table.reshape(
+            len(table), -1, LANES
+        ).swapaxes(0, 1)
+        return by_block
 
     def _counts(self, sums: Floats) -> Counts:
-        parts = self._parts(sums)
+        parts = self._parts(np.hstack(np.split(sums, self._blocks)))
         events = np.concatenate([parts.events, parts.wages[3][..., None]], axis=-1)
         return Counts(parts.traits, parts.initial, parts.wages[:3, :, :, :-1], events)
 
@@ -162,61 +167,64 @@ def _find_entries(walk: _Walk, places: Integers, state: Integers, ends: Integers
 def _expect(
     cuts: Integers, walk: _Walk, weight: Floats, table: Floats, out: tuple[Floats, Floats, Floats]
 ) -> float:
-    """Fills either the sums or `joint`, whichever has room."""
+    """Fills the sums and `joint`, as far as they have room.
+
+    A block of types has its own part of the table and of the sums, so entries are adjacent rows.
+    """
     sums, joint, work = out
     joint_row, first, trait, start, piece, move, numbers = walk
-    low, high, blocks, keep = cuts[0], cuts[1], len(work) // _BATCH, len(joint) > 0
-    level, scalars = 0.0, np.empty(_BATCH)
+    low, high, blocks = cuts[0], cuts[1], len(work) // _BATCH - 1
+    level, scalars, span = 0.0, np.empty(_BATCH), len(table) // blocks
     for base in range(low, high, _BATCH):
         count, peaks, product = min(_BATCH, high - base), 0.0, 1.0
-        for slot in range(count):
-            worker, highest = np.uint64(base + slot), zeros() + _IMPOSSIBLE
-            begin, end = np.uint64(first[worker]), np.uint64(first[worker + np.uint64(1)])
-            for block in range(blocks):
-                value = load(table, trait[worker] * blocks + block)
-                value += load(table, start[worker] * blocks + block)
-                for i in range(begin, end):
-                    row = piece[i] * blocks + block
-                    term = load(table, move[i] * blocks + block)
+        tops = work[blocks * _BATCH :]
+        for block in range(blocks):
+            own, values = table[block * span :], work[block * _BATCH :]
+            for slot in range(count):
+                worker = np.uint64(base + slot)
+                value = load(own, trait[worker]) + load(own, start[worker])
+                for i in range(np.uint64(first[worker]), np.uint64(first[worker + np.uint64(1)])):
+                    row = np.int64(piece[i])
+                    term = load(own, move[i])
                     for column in range(4):
-                        term += numbers[i, column] * load(table, row + column * blocks)
+                        term += numbers[i, column] * load(own, row + column)
                     value += term
-                store(work, slot * blocks + block, value)
-                if keep:
-                    store(joint, joint_row[worker] * blocks + block, value)
-                highest = maximum(highest, value)
-            peak = lane(highest, 0)
-            for index in range(1, LANES):
-                peak = max(peak, lane(highest, index))
-            scalars[slot] = peak
-            peaks += peak * weight[worker] if len(weight) else peak
+                store(values, slot, value)
+                store(tops, slot, maximum(value, load(tops, slot)) if block else value)
+            for slot in range(count if len(joint) else 0):
+                store(joint, joint_row[base + slot] * blocks + block, load(values, slot))
         for slot in range(count):
-            mass = zeros()
-            for row in range(slot * blocks, (slot + 1) * blocks):
-                value = exp(load(work, row) - scalars[slot])
-                store(work, row, value)
-                mass += value
-            scalars[slot] = 1 / total(mass)
+            scalars[slot] = highest(load(tops, slot))
+            peaks += scalars[slot] * weight[base + slot] if len(weight) else scalars[slot]
+            store(tops, slot, zeros())
+        for block in range(blocks):
+            values = work[block * _BATCH :]
+            for slot in range(count):
+                value = exp(load(values, slot) - scalars[slot])
+                store(values, slot, value)
+                store(tops, slot, load(tops, slot) + value)
+        for slot in range(count):
+            scalars[slot] = 1 / total(load(tops, slot))
             if len(weight):
                 peaks -= weight[base + slot] * math.log(scalars[slot])
                 scalars[slot] *= weight[base + slot]
             else:
                 product *= scalars[slot]
         level += peaks - math.log(product)
-        for slot in range(0 if keep else count):
-            worker = np.uint64(base + slot)
-            begin, end = np.uint64(first[worker]), np.uint64(first[worker + np.uint64(1)])
-            for block in range(blocks):
-                chance = load(work, slot * blocks + block) * scalars[slot]
-                row = trait[worker] * blocks + block
-                store(sums, row, load(sums, row) + chance)
-                row = start[worker] * blocks + block
-                store(sums, row, load(sums, row) + chance)
-                for i in range(begin, end):
-                    row = move[i] * blocks + block
-                    store(sums, row, load(sums, row) + chance)
-                    row = piece[i] * blocks + block
+        for block in range(blocks if len(sums) else 0):
+            own, values = sums[block * span :], work[block * _BATCH :]
+            for slot in range(count):
+                worker, chance = np.uint64(base + slot), load(values, slot) * scalars[slot]
+                _add(own, trait[worker], chance)
+                _add(own, start[worker], chance)
+                for i in range(np.uint64(first[worker]), np.uint64(first[worker + np.uint64(1)])):
+                    row = np.int64(piece[i])
+                    _add(own, move[i], chance)
                     for column in range(4):
-                        at = row + column * blocks
-                        store(sums, at, load(sums, at) + numbers[i, column] * chance)
+                        _add(own, row + column, numbers[i, column] * chance)
     return level
+
+
+@helper
+def _add(sums: Floats, row: int, value: Lanes) -> None:
+    store(sums, row, load(sums, row) + value)

@@ -5,10 +5,13 @@ import numpy as np
 from ...jobs.job import Job
 from ...udfs.blm.cross_section import confounded_classes, projection
 from ...udfs.blm.estimator import Estimate
-from ...udfs.blm.model import Specification, Workers
+from ...udfs.blm.model import Parameters, Specification, Workers
+from ...udfs.jit import Mask
 from .histories import warn_if_imprecise
 
 _FEW_MOVERS = 5
+# Nearly every fit has a few thin cells in its corners. They get a warning from these shares.
+_SOME, _MANY = 0.02, 0.1
 # The gap between the model's variance of the outcome and the data's that gets a warning.
 _POOR_FIT = 0.05
 # The spread of a share among near-equal maxima that gets one.
@@ -50,15 +53,15 @@ def warn_of_mixture(
             f"did not identify the model. {estimate.stopped}"
         )
     counts = parameters.mover_counts
-    if empty := np.count_nonzero(counts.sum(axis=2) == 0):
+    if (empty := np.count_nonzero(counts.sum(axis=2) == 0)) >= _MANY * parameters.classes**2:
         job.warn(
             f"{empty} of the {parameters.classes**2} pairs of classes have no movers, so they have "
             "no row in mover_shares."
         )
-    by_job = np.stack([counts.sum(axis=1), counts.sum(axis=0)])
-    if thin := np.count_nonzero(by_job.min(axis=0) < _FEW_MOVERS):
+    thin = np.minimum(counts.sum(axis=1), counts.sum(axis=0)) < _FEW_MOVERS
+    if _cells_matter(parameters, thin):
         job.warn(
-            f"For {thin} of the {parameters.classes * types} pairs of type and class, fewer than "
+            f"For {thin.sum()} of the {thin.size} pairs of type and class, fewer than "
             f"{_FEW_MOVERS} movers leave or join, so their wages and the reallocation are "
             "unreliable. Ask for fewer types or classes."
         )
@@ -72,9 +75,9 @@ def warn_of_mixture(
     at_floor = [
         (laws.sd**2 <= floor).any(axis=(0, 3)) for laws in (parameters.movers, parameters.stayers)
     ]
-    if floored := np.count_nonzero(at_floor[0] | at_floor[1]):
+    if _cells_matter(parameters, floored := at_floor[0] | at_floor[1]):
         job.warn(
-            f"For {floored} of the {parameters.classes * types} pairs of type and class, a "
+            f"For {floored.sum()} of the {floored.size} pairs of type and class, a "
             "variance is at variance_floor. Tied outcomes and cells with few movers cause that. "
             "Ask for fewer types, or raise the floor."
         )
@@ -91,3 +94,11 @@ def warn_of_mixture(
             f"{top / len(outcome):.1%} of workers have the highest outcome, which looks like a top "
             "code. The model takes it for their true pay, so impute the censored values first."
         )
+
+
+def _cells_matter(parameters: Parameters, cells: Mask) -> bool:
+    """Whether these (classes, types) hold many workers, as they are or if reallocated at random."""
+    joint = parameters.mover_counts.sum(axis=1) + parameters.stayer_counts.sum(axis=1)
+    joint = joint / joint.sum()
+    random = np.outer(joint.sum(axis=1), joint.sum(axis=0))
+    return bool(joint[cells].sum() > _SOME or random[cells].sum() > _MANY)

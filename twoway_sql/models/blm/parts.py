@@ -9,7 +9,7 @@ from ...udfs.blm.moments import Moments
 from ...udfs.blm.within import Within, expected_changes, within_classes
 from ...udfs.decomposition import Row
 from ..classes.assignment import Classes
-from ..classes.cross_check import Claim, check_panel
+from ..classes.cross_check import check_panel, claim_of_mixture
 from ..classes.tables import PARTS
 from .histories import Histories
 
@@ -17,8 +17,6 @@ from .histories import Histories
 _MUCH = 0.1
 # With fewer stayers than this, a firm's class is largely the luck of its workforce.
 _FEW_STAYERS = 10
-# The part of the leave-out covariance from which a gap to it gets a warning.
-_GAP = 0.4
 
 
 def split_by_class(
@@ -31,26 +29,15 @@ def split_by_class(
     stayers = histories.typical_stayers
     _warn(histories, between, within, stayers)
     if classes.count > 1:
-        _check_sorting(histories, rows[0].method, found["cov_worker_firm"])
+        whole = between + (max(within.variance, 0) if within else np.nan)
+        claim = claim_of_mixture(rows[0].method, whole, found["cov_worker_firm"])
+        check_panel(histories.job, histories.panel, claim)
     estimates = {"between": between, "within": within.variance if within else None}
     parts = [
         (rows[0].method, "var_firm", part, value, value and value / found["var_outcome"])
         for part, value in estimates.items()
     ]
     return PARTS.of_rows(parts), {"stayers_per_firm": stayers, **histories.sample.shares}
-
-
-def _check_sorting(histories: Histories, method: str, covariance: float) -> None:
-    cause = (
-        "If workers sort on something other than pay, classes of pay put good workers together "
-        "with good firms, and overstate sorting."
-    )
-    advice = (
-        "Unless pay is far from additive or moves depend on its shocks, prefer the leave_out "
-        "estimates of akm, which need no classes."
-    )
-    claim = Claim(method, np.array([np.nan, covariance]), _GAP, cause, advice=advice)
-    check_panel(histories.job, histories.panel, claim)
 
 
 def _within(histories: Histories, classes: Classes, moments: Moments) -> Within | None:

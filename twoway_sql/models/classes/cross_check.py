@@ -17,8 +17,9 @@ from ...udfs.akm.corrections import Conventions
 from ...udfs.akm.effects import firm_sizes
 from ...udfs.akm.estimator import FIRST_DRAWS, Accuracy, AkmFit
 from ...udfs.akm.intervals import rough_errors
+from ...udfs.akm.matches import leave_out_design
 from ...udfs.akm.weak_links import weakest_link
-from ...udfs.jit import Floats, NumericalError
+from ...udfs.jit import Floats, Integers, NumericalError
 from ...udfs.linalg.laplacian import LaplacianSolver
 from ...udfs.panel.design import Movers, Stayers, firm_solver
 from ...udfs.panel.memory import fewest_blocks, fit_bytes
@@ -35,19 +36,20 @@ COMPONENTS = ("var_firm", "cov_worker_firm")
 SIGNIFICANT = 3
 # A leave-out set with less than this part of the rows is of other firms than the panel.
 _MOST = 2 / 3
+_OF_MIXTURES = np.array([0.1, 0.4])
 
 
 class Claim(NamedTuple):
     """What a method says of the `COMPONENTS`, with NaN for one that it does not aim at.
 
-    material: a gap is reported from this part of a component.
+    material: a gap is reported from this part of a component, or of each.
     cause: why the method can be wrong.
     growth: what it takes out of the mean move.
     """
 
     method: str
     values: Floats
-    material: float
+    material: float | Floats
     cause: str
     growth: float = 0.0
     advice: str = "Prefer the leave_out estimates of akm, which need no classes."
@@ -60,6 +62,19 @@ def claim_of_cre(fit: CreFit) -> Claim:
     )
     values = fit.parts.between + fit.parts.within
     return Claim("cre", values, 0.1, cause, fit.moments.mean_growth)
+
+
+def claim_of_mixture(method: str, var_firm: float, covariance: float) -> Claim:
+    """A mixture allows for what `akm` does not, so the gap in sorting must be wide."""
+    cause = (
+        "Classes take up differences between their workers that the types cannot hold, above all "
+        "if workers sort on something other than pay."
+    )
+    advice = (
+        "Unless pay is far from additive or moves depend on its shocks, prefer the leave_out "
+        "estimates of akm, which need no classes."
+    )
+    return Claim(method, np.array([var_firm, covariance]), _OF_MIXTURES, cause, advice=advice)
 
 
 def claim_of_grouped(fit: GroupedFit) -> Claim:
@@ -85,8 +100,13 @@ class FixedFit:
 def fit_fixed(job: Job, sample: Sample, conventions: Conventions, accuracy: Accuracy) -> FixedFit:
     # In the order that `akm` has them, its random draws give its numbers.
     movers = sample.units.in_order_of(sample.units.firm)
-    stayers = fetch_stayers(job, sample, conventions)
-    solver = firm_solver(movers, sample.counts.firms)
+    return _fitted(job, movers, fetch_stayers(job, sample, conventions), conventions, accuracy)
+
+
+def _fitted(
+    job: Job, movers: Movers, stayers: Stayers, conventions: Conventions, accuracy: Accuracy
+) -> FixedFit:
+    solver = firm_solver(movers, len(stayers.weight))
     fit = fit_within_memory(job, movers, stayers, solver, conventions, accuracy)
     return FixedFit(movers, stayers, solver, accuracy, fit)
 
@@ -105,7 +125,7 @@ def cross_check(
     Any other sample's leave-out set is fitted by both methods.
     """
     gateway, where = job.gateway, ""
-    if not _has_room(job, sample):
+    if not _has_room(job, sample.units, sample.counts.firms):
         job.warn(
             f"{claim.method} is not checked against leave_out, for lack of memory. Raise "
             "memory_limit."
@@ -136,10 +156,38 @@ def check_panel(job: Job, panel: Panel, claim: Claim) -> None:
     with job.gateway.scope(), suppress(SampleError, NumericalError):
         with _without_warnings(job):
             sample = choose_with_moves(job, subsample(job, panel, Sql("true")), "leave_out")
-            if sample.counts.rows < _MOST * panel.counts.rows or not _has_room(job, sample):
+            if sample.counts.rows < _MOST * panel.counts.rows or not _has_room(
+                job, sample.units, sample.counts.firms
+            ):
                 return
             fixed = _quick_fit(job, sample, False, job.options["seed"])
         warn_of_gap(job, claim, fixed)
+        _warn_of_bottleneck(job, claim.method, fixed)
+
+
+def check_matches(
+    job: Job,
+    claim: Claim,
+    worker: Integers,
+    firm: Integers,
+    rows: Floats,
+    outcome: Floats,
+    within: Floats,
+) -> None:
+    """The same, for a model that holds the arrays of `leave_out_design`."""
+    job.progress.show("checking against the leave-out estimates")
+    with suppress(NumericalError), job.resources.beside():
+        if not (design := leave_out_design(worker, firm, rows, outcome, within, job.threads.pause)):
+            return
+        movers, stayers = design
+        size = firm_sizes(movers, stayers)
+        if size.sum() < _MOST * rows.sum() or not _has_room(job, movers, len(size)):
+            return
+        accuracy = _quick(len(size), job.options["seed"])
+        with _without_warnings(job):
+            fixed = _fitted(job, movers, stayers, Conventions(), accuracy)
+        warn_of_gap(job, claim, fixed)
+        _warn_of_bottleneck(job, claim.method, fixed)
 
 
 @contextmanager
@@ -152,16 +200,18 @@ def _without_warnings(job: Job) -> Iterator[None]:
         del job.warnings[earlier:]
 
 
-def _has_room(job: Job, sample: Sample) -> bool:
+def _has_room(job: Job, movers: Movers, firms: int) -> bool:
     threads = job.resources.threads
-    needed = fit_bytes(len(sample.units.firm), sample.counts.firms, threads, fewest_blocks(threads))
-    return needed <= job.resources.room
+    return fit_bytes(len(movers.firm), firms, threads, fewest_blocks(threads)) <= job.resources.room
+
+
+def _quick(firms: int, seed: int) -> Accuracy:
+    """The check allows for the error of the draws, so the first few are enough."""
+    return Accuracy(draws=FIRST_DRAWS if firms > 2 * FIRST_DRAWS else None, seed=seed)
 
 
 def _quick_fit(job: Job, sample: Sample, by_event: bool, seed: int) -> FixedFit:
-    # The check allows for the error of the draws, so the first few are enough.
-    draws = FIRST_DRAWS if sample.counts.firms > 2 * FIRST_DRAWS else None
-    accuracy = Accuracy(draws=draws, seed=seed)
+    accuracy = _quick(sample.counts.firms, seed)
     return fit_fixed(job, sample, Conventions(equal_variances=by_event), accuracy)
 
 
@@ -217,7 +267,7 @@ def warn_of_gap(job: Job, claim: Claim, fixed: FixedFit, where: str = "") -> Non
         f"{claim.method} and leave_out differ{where} by more than chance: "
         f"{' and '.join(differences)}. {claim.cause} {claim.advice}"
     )
-    if claim.growth**2 > claim.material * abs(theirs[0]):
+    if claim.growth**2 > np.min(claim.material) * abs(theirs[0]):
         message += (
             f" But outcomes also change by {claim.growth:+.3g} at the mean move, which only "
             f"{claim.method} takes out. First give the period as fixed_effects."

@@ -4,10 +4,12 @@ import numpy as np
 
 from ...jobs.job import Job
 from ...udfs.classes.means import linked_classes
+from ...udfs.lpr.comparisons import Matches
 from ...udfs.lpr.fitted import Fitted
 from ...udfs.lpr.model import LOWEST_SD
 from ...udfs.lpr.movers import realized_by_movers
 from ..classes.assignment import Classes
+from ..classes.cross_check import check_matches, claim_of_mixture
 from .careers import Sample
 
 # Class effects that are off by this part have a variance that is off by about a fifth.
@@ -57,3 +59,11 @@ def warn_about(job: Job, sample: Sample, fit: Fitted) -> None:
             "Nobody in the data is ever out of work, so layoff rates are zero and job-finding "
             "rates are NULL. To estimate them, add rows with a NULL firm."
         )
+
+
+def check_against_akm(job: Job, matches: Matches, fit: Fitted, scale: float) -> None:
+    if fit.firm_class.max() > 0:
+        found = {row.component: row.estimate or 0.0 for row in fit.effects.rows("lpr")}
+        claim = claim_of_mixture("lpr", found["var_firm"], found["cov_worker_firm"])
+        sums = matches.rows, scale * matches.wage, scale**2 * matches.within
+        check_matches(job, claim, matches.worker, matches.firm, *sums)

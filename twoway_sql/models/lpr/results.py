@@ -12,7 +12,7 @@ from ...udfs.lpr.fitted import Fitted, finish
 from ...udfs.lpr.measures import headline, mobility_parameters, wage_parameters
 from ...udfs.lpr.sampling import Quantities
 from .careers import Sample
-from .cautions import warn_about
+from .cautions import check_against_akm, warn_about
 from .doubts import uncertainty_tables, warn_of_doubts
 from .estimates import estimate_tables, search_tables
 from .periods import effect_tables, ladder_tables
@@ -49,6 +49,7 @@ def result_tables(
     found = replace(found, values={**found.values, **values})
     warn_of_doubts(job, chosen, fit, found)
     warn_about(job, sample, fit)
+    check_against_akm(job, matches, fit, sample.scale)
 
     sizes = {"types": chosen.shape.types, "classes": chosen.shape.classes}
     climb = {
