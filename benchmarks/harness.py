@@ -13,6 +13,15 @@ HERE = Path(__file__).resolve().parent
 WORK = HERE / "work"
 PROGRAM = Path(sys.executable).with_name("twoway-sql")
 COLUMNS = ["--period", "year", "--outcome", "log_wage"]
+# The ids and the specifications of a register.
+IDS = ["--worker", "person", "--firm", "employer"]
+_AGE = ["(age - 40)^2", "(age - 40)^3"]
+TERMS = {
+    "none": [],
+    "standard": ["--fixed-effects", "educ#year", "--controls", *(f"i.educ#{x}" for x in _AGE)],
+    "occupation": ["--fixed-effects", "year", "occupation", "--controls", *_AGE],
+    "job_title": ["--fixed-effects", "year", "job_title", "--controls", *_AGE],
+}
 
 # Each peer needs its own environment: pytwoway does not run with current NumPy or pandas.
 PEERS = {
@@ -101,15 +110,20 @@ def measure(command: list[object], **environment: str) -> Timing:
     )
 
 
-def medians(jobs: dict[str, list[object]], repeats: int) -> dict[str, Timing]:
-    """Jobs take turns, after one untimed run each, so that a slow minute hits them all alike."""
-    rounds = [
-        {name: measure(command) for name, command in jobs.items()} for _ in range(repeats + 1)
-    ]
+def medians(
+    jobs: dict[str, list[object]], repeats: int, warm: list[str] | None = None
+) -> dict[str, Timing]:
+    """Jobs take turns, so that a slow minute hits them all alike.
+
+    Those named in `warm`, by default all, first get an untimed run.
+    """
+    for name in jobs if warm is None else warm:
+        measure(jobs[name])
+    rounds = [{name: measure(command) for name, command in jobs.items()} for _ in range(repeats)]
     return {
         name: Timing(
-            statistics.median(timings[name].seconds for timings in rounds[1:]),
-            max(timings[name].megabytes for timings in rounds[1:]),
+            statistics.median(timings[name].seconds for timings in rounds),
+            max(timings[name].megabytes for timings in rounds),
             rounds[-1][name].output,
         )
         for name in jobs

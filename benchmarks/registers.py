@@ -4,7 +4,19 @@ import json
 import subprocess
 import sys
 
-from harness import COLUMNS, PROGRAM, WORK, arguments, database, measure, medians, peer, print_table
+from harness import (
+    COLUMNS,
+    IDS,
+    PROGRAM,
+    TERMS,
+    WORK,
+    arguments,
+    database,
+    measure,
+    medians,
+    peer,
+    print_table,
+)
 
 options = arguments(__doc__)
 register, text = options.register or WORK / "register.parquet", WORK / "register.csv"
@@ -26,15 +38,6 @@ if not register.exists():
     subprocess.run(duckdb(DERIVE), check=True)
 subprocess.run(duckdb(f"COPY (FROM '{register}') TO '{text}'"), check=True)
 
-AGE = ["(age - 40)^2", "(age - 40)^3"]
-IDS = ["--worker", "person", "--firm", "employer"]
-TERMS = {
-    "none": [],
-    "standard": ["--fixed-effects", "educ#year", "--controls", *(f"i.educ#{x}" for x in AGE)],
-    "occupation": ["--fixed-effects", "year", "occupation", "--controls", *AGE],
-    "job_title": ["--fixed-effects", "year", "job_title", "--controls", *AGE],
-}
-
 
 def fit(data: object, *flags: str) -> list[object]:
     return [PROGRAM, "akm", data, *COLUMNS, *flags, "--db", database(), "--format", "json"]
@@ -43,10 +46,26 @@ def fit(data: object, *flags: str) -> list[object]:
 jobs = {"integer ids": fit(options.panel)}
 jobs |= {name: fit(register, *IDS, *terms) for name, terms in TERMS.items()}
 jobs |= {"CSV": fit(text, *IDS), "read": duckdb(f"CREATE TABLE rows AS FROM '{text}'")}
+# What DuckDB cannot do without: read four columns, group by the ids, and store the rows.
+FLOOR = """ATTACH '{}' AS results (STORAGE_VERSION 'v1.0.0');
+    CREATE TEMP TABLE rows AS SELECT {} AS worker, {} AS firm, year, log_wage FROM '{}';
+    CREATE TEMP TABLE matches AS
+        SELECT worker, firm, count(*), sum(log_wage), sum(log_wage * log_wage)
+        FROM rows GROUP BY ALL;
+    CREATE TABLE results.rows (worker {}, firm {}, year INTEGER, log_wage DOUBLE);
+    INSERT INTO results.rows FROM rows"""
+TEXT = "VARCHAR USING COMPRESSION uncompressed"
+floors = {
+    "integer": FLOOR.format(database(), "worker", "firm", options.panel, "BIGINT", "BIGINT"),
+    "text": FLOOR.format(database(), "person", "employer", register, TEXT, TEXT),
+}
+jobs |= {name: duckdb(statement) for name, statement in floors.items()}
 timings = medians(jobs, options.repeats)
 read = timings.pop("read")
 print(f"DuckDB reads the CSV of {text.stat().st_size / 1e6:.0f} MB in {read.seconds:.1f} s.")
 text.unlink()
+for name in floors:
+    print(f"DuckDB reads, groups and stores {name} ids in {timings.pop(name).seconds:.1f} s.")
 
 rows = []
 for name, timing in timings.items():

@@ -15,13 +15,25 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 
-from harness import COLUMNS, PROGRAM, WORK, Timing, database, measure, medians, print_table
+from harness import (
+    COLUMNS,
+    IDS,
+    PROGRAM,
+    TERMS,
+    WORK,
+    Timing,
+    database,
+    measure,
+    medians,
+    print_table,
+)
 
 TRUTH = """if True:
     import json, sys, duckdb
     con = duckdb.connect(sys.argv[1], read_only=True)
     con.execute("SET enable_progress_bar = false")
     panel = con.read_parquet(sys.argv[2])
+    panel = panel.select("*, person AS worker") if "person" in panel.columns else panel
     query = '''SELECT var_pop(psi), covar_pop(alpha, psi), var_pop(alpha)
         FROM panel SEMI JOIN twoway.akm_worker_effects USING (worker)'''
     print(json.dumps([len(panel), "psi" in panel.columns and con.sql(query).fetchall()[0]]))"""
@@ -32,12 +44,16 @@ parser.add_argument("panels", type=Path, nargs="+", help="Parquet files, the sma
 parser.add_argument("--functions", nargs="+", default=["akm", "cre", "blm"])
 parser.add_argument("--memory-limit", help="For one more run of akm on the last panel.")
 parser.add_argument("--repeats", type=int, default=3, help="With 0, only that run is made.")
+parser.add_argument(
+    "--standard", action="store_true", help="The panels are registers: fit the standard terms."
+)
 options = parser.parse_args()
 panels = [path.resolve() for path in options.panels]
 WORK.mkdir(exist_ok=True)
 
 
 def job(function: str, panel: Path, *flags: str) -> list[object]:
+    flags += (*IDS, *TERMS["standard"]) * options.standard
     return [PROGRAM, function, panel, *COLUMNS, "--db", database(), "--format", "json", *flags]
 
 
@@ -54,7 +70,8 @@ def measure_with_spill(command: list[object]) -> tuple[Timing, int]:
 
 rows = []
 for function in options.functions if options.repeats else ():
-    timings = medians({path.stem: job(function, path) for path in panels}, options.repeats)
+    jobs = {path.stem: job(function, path) for path in panels}
+    timings = medians(jobs, options.repeats, warm=[panels[0].stem])
     first = timings[panels[0].stem].seconds
     for name, t in timings.items():
         cost = [f"{t.seconds:.1f}", f"{t.seconds / first:.1f}", f"{t.megabytes:,.0f}"]

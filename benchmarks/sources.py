@@ -29,10 +29,11 @@ JOBS = {
 
 
 class Fetched(logging.Handler):
-    rows = 0
+    rows = queries = 0
 
     def emit(self, record: logging.LogRecord) -> None:
         self.rows += getattr(record, "rows_fetched", 0)
+        self.queries += hasattr(record, "rows_fetched")
 
 
 def copied(url: str) -> object:
@@ -43,13 +44,13 @@ def copied(url: str) -> object:
 
 def run(engine: str, data: object, source: object) -> None:
     for name, (function, options) in JOBS.items():
-        fetched.rows, started = 0, time.perf_counter()
+        fetched.rows, fetched.queries, started = 0, 0, time.perf_counter()
         rows = data() if callable(data) else data
         fit = function(rows, period="year", outcome="log_wage", source=source, **options)
         seconds = time.perf_counter() - started
         found = fit["decomposition"].filter("component = 'var_firm'").fetchall()[-1][2]
         gap = abs(found - expected.setdefault(name, found))
-        extra = [f"{fetched.rows:,}", f"{gap:.0e}"] if source else ["", ""]
+        extra = [str(fetched.queries), f"{fetched.rows:,}", f"{gap:.0e}"] if source else [""] * 3
         lines[name, engine] = [name, engine, f"{seconds:.1f}", *extra]
 
 
@@ -74,5 +75,5 @@ with tempfile.TemporaryDirectory() as folder:
     spark.read.parquet(str(path)).createTempView("panel")
     run("Spark", "panel", spark)
     spark.stop()
-header = ["Job", "Engine", "Seconds", "Rows fetched", "Gap in var_firm"]
+header = ["Job", "Engine", "Seconds", "Queries", "Rows fetched", "Gap in var_firm"]
 print_table(header, [line for name in JOBS for key, line in lines.items() if key[0] == name])

@@ -67,8 +67,8 @@ def claim_of_cre(fit: CreFit) -> Claim:
 def claim_of_mixture(method: str, var_firm: float, covariance: float) -> Claim:
     """A mixture allows for what `akm` does not, so the gap in sorting must be wide."""
     cause = (
-        "Classes take up differences between their workers that the types cannot hold, above all "
-        "if workers sort on something other than pay."
+        "Classes miss the differences between their firms. And they take up those between their "
+        "workers that the types cannot hold, above all if workers sort on something other than pay."
     )
     advice = (
         "Unless pay is far from additive or moves depend on its shocks, prefer the leave_out "
