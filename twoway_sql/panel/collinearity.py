@@ -44,3 +44,11 @@ def warn_of_collinearity(job: Job, terms: list[str], exactly: bool, with_firms: 
         f"The terms {listing(terms, 10)} {state} For age beside year effects, the usual remedy is "
         "a profile that is flat at 40: controls (age - 40)^2 and (age - 40)^3, with no linear term."
     )
+
+
+def warn_of_redundant(job: Job, terms: list[str]) -> None:
+    if terms:
+        job.warn(
+            "Dropped as redundant (collinear with the worker and firm effects, or with the earlier "
+            f"terms): {listing(terms, 10)}."
+        )

@@ -47,7 +47,10 @@ class ControlRows:
                 listed = job.gateway.arrays("panel/controls.hashes", **slots)["hash"]
                 self._lookups += filter(None, [Lookup.of(listed)])
         self.is_numbered = len(self._lookups) < len(keys)
-        self._panel = number_rows(job, panel, spec, True, unit) if self.is_numbered else panel
+        self._is_ordered = self.is_numbered and (draws or unit == "observation")
+        if self.is_numbered:
+            panel = number_rows(job, panel, spec, self._is_ordered, unit)
+        self._panel = panel
         self.records = self._panel.records
 
     def __iter__(self) -> Iterator[Rows]:
@@ -60,7 +63,7 @@ class ControlRows:
         values, ones = [*self._spec.values, Sql("rowid")], np.ones(0)
         for rows in _stream(self._job, self._panel, numbers, values, lookups):
             assert rows.firm.min() >= 0
-            if lookups:
+            if not self._is_ordered:
                 sort_careers(rows)
             workers += len(rows.start) - 1
             if self._keeps:

@@ -10,24 +10,24 @@ import numpy as np
 
 from ..engines.backend import BATCH_ROWS
 from ..engines.gateway import Arrays
-from ..errors import TwowayError, listing
+from ..errors import TwowayError
 from ..jobs.job import Job
 from ..results.tables import COEFFICIENTS
-from ..sql import Sql, aliased, identifier, joined, literal, render, subquery
+from ..sql import Sql, joined, subquery
 from ..udfs.jit import Floats
 from ..udfs.lanes import LANES
 from ..udfs.linalg.laplacian import LaplacianSolver
 from ..udfs.panel.clusters import Sizes, score_products, standard_errors
 from ..udfs.panel.controls import Regression, regress
 from ..udfs.panel.design import Movers, bridged, firm_solver
-from ..udfs.panel.netting import sum_net
 from ..udfs.panel.products import sum_products
 from ..udfs.panel.rows import Blocks, Refit
-from .collinearity import warn_of_terms
+from .collinearity import warn_of_redundant, warn_of_terms
 from .control_moments import ControlMoments
 from .control_rows import ControlRows, number_rows, stream_rows
+from .net_outcome import subtracted, with_controls, with_net_sums
 from .network import Sample, everyone, fetch_units, narrow
-from .panel import Counts, Panel, rewrite, sum_careers
+from .panel import Counts, Panel, sum_careers
 from .specification import Specification, level_texts, specify
 
 # Up to these many columns, and columns times firms, the algebra is dense and every coefficient
@@ -35,8 +35,6 @@ from .specification import Specification, level_texts, specify
 MAX_TERMS, MAX_FIRM_TERMS = 2_000, 500_000_000
 # Beyond that, terms with more levels than this are absorbed.
 _SMALL_TERM = 100
-# A term whose mean is this many times the outcome's range is centred, to keep the outcome's digits.
-_FAR = 1e6
 # The noise in estimated controls can matter from this many columns on, and this many for each unit.
 _MANY_TERMS, _TERMS_A_UNIT = 100, 0.01
 # Rows are kept between passes if that takes no more than this part of the free memory.
@@ -131,21 +129,17 @@ def take_out_controls(
         )
 
     coefficients, tables = _tables(job, spec, small, by_term, errors)
-    if redundant := [term for term, estimate, _ in coefficients if estimate is None]:
-        job.warn(
-            "Dropped as redundant (collinear with the worker and firm effects, or with the earlier "
-            f"terms): {listing(redundant, 10)}."
-        )
+    warn_of_redundant(job, [term for term, estimate, _ in coefficients if estimate is None])
     raw = sample.centre
     used = set() if keeps_fields else {n for t in spec.terms for n in (*t.factors, t.number)}
     sample = replace(sample, columns=tuple(n for n in sample.columns if n not in used), terms=())
     sample = replace(sample, tables={**sample.tables, **tables})
     joins = [spec.joins()] if rows and not rows.is_numbered else []
     if rows and keeps and unit != "observation":
-        sample, by_firm = _with_net_sums(job, sample, refit, rows, unit, refits)
-        sample = _with_controls(job, sample, spec, by_term, joins, as_query)
+        sample, by_firm = with_net_sums(job, sample, refit, rows, unit, refits)
+        sample = with_controls(job, sample, spec, by_term, joins, as_query)
     else:
-        sample = sum_careers(job, _with_controls(job, sample, spec, by_term, joins))
+        sample = sum_careers(job, with_controls(job, sample, spec, by_term, joins))
         sample = replace(sample, units=fetch_units(job, sample, sample.movers, unit)[0])
         by_firm = gateway.arrays("panel/controls.moments", sample, middle=raw - sample.centre)
     return sample, Controls(coefficients, by_firm, refit if refits else None, sampling)
@@ -155,26 +149,12 @@ def net_sample(job: Job, sample: Sample, corrects_noise: bool = False) -> tuple[
     """The sample's rows with their outcome net of controls, for steps that know of none."""
     solver = firm_solver(bridged(sample.units, sample.counts.firms), sample.counts.firms)
     sample, controls = take_out_controls(job, sample, solver, corrects_noise=corrects_noise)
-    return _subtracted(job, sample), controls
+    return subtracted(job, sample), controls
 
 
 def net_panel(job: Job, panel: Panel) -> Panel:
     """The same for all rows, however their firms are connected."""
     return net_sample(job, everyone(job, panel))[0] if panel.terms else panel
-
-
-def _subtracted(job: Job, sample: Sample) -> Panel:
-    kept = tuple(name for name in sample.columns if name != "controls")
-    net = aliased(Sql("outcome - controls"), "outcome")
-    columns = joined(net if name == "outcome" else identifier(name) for name in kept)
-    records = job.gateway.table("inputs/sources.select", columns=columns, relation=sample.records)
-    job.gateway.drop(sample.records)
-    _, _, centre, low, high = job.gateway.row("panel/records.census", records=records, usable=True)
-    sample.require_variance((high - low) ** 2)
-    panel = replace(
-        sample, records=records, columns=kept, centre=centre, spread=high - low, terms=()
-    )
-    return sum_careers(job, panel)
 
 
 def _matches(units: Movers) -> int:
@@ -261,61 +241,6 @@ def _tables(
             wide.append(subquery("panel/controls.level_effects", grouping, **slots))
     tables = {"coefficients": COEFFICIENTS.of_rows(rows)}
     return rows, tables | ({"level_effects": joined(wide, " UNION ALL ")} if wide else {})
-
-
-def _with_net_sums(
-    job: Job, sample: Sample, refit: Refit, rows: ControlRows, unit: str, refits: bool
-) -> tuple[Sample, Arrays]:
-    """Its `careers` and units net of the controls, and `Controls.moments`, from the kept rows."""
-    gateway, firms = job.gateway, sample.counts.firms
-    net = sum_net(*refit[:3], sample.units, unit, firms, job.threads)
-    if not refits:
-        rows.pieces.clear()
-    sums = gateway.load(first_row=np.concatenate(rows.first_rows), **net.careers)
-    careers = gateway.table("panel/controls.careers", sample, sums=sums)
-    gateway.drop(sums)
-    return replace(sample, careers=careers, units=net.units), net.moments
-
-
-def _with_controls(
-    job: Job,
-    sample: Sample,
-    spec: Specification,
-    by_term: Sequence[Floats],
-    joins: list[Sql],
-    as_query: bool = False,
-) -> Sample:
-    """`joins` give the records their levels. The new centre is the net outcome's mean."""
-    parts = []
-    for place, (term, estimates) in enumerate(zip(spec.terms, by_term, strict=True)):
-        # A reference level has no coefficient.
-        values = np.append(np.zeros(spec.width(place) - len(estimates)), np.nan_to_num(estimates))
-        level = identifier(name := f"level_{spec.blocks.grouping[place]}")
-        if not term.factors:
-            part = literal(values[0])
-        elif len(values) <= MAX_TERMS + 1:
-            part = render("panel/controls.of_level", effects=values.tolist(), level=level)
-        else:
-            levels = np.arange(len(values), dtype=np.int32)
-            effects = job.gateway.load(**{name: levels}, **{f"effect_{place}": values})
-            joins.append(render("panel/controls.join_effects", effects=effects, level=level))
-            part = identifier(f"effect_{place}")
-        if term.number:
-            number, numbers = identifier(term.number), spec.numbers[term.factors]
-            mean = numbers.means[spec.siblings(place).index(place)]
-            if not term.factors and abs(values[0] * mean) > _FAR * sample.spread:
-                number = Sql(f"({number} - {literal(mean)})")
-            part = joined([part, number], " * ")
-        parts.append(part)
-    slots = {"sum": joined(parts, " + "), "joins": joined(joins, "\n")}
-    if as_query:
-        kept = joined(map(identifier, sample.columns))
-        records = subquery("panel/controls.with_controls", sample, kept=kept, **slots)
-        sample = replace(sample, records=records, columns=(*sample.columns, "controls"))
-    else:
-        sample = rewrite(job, sample, "panel/controls.with_controls", "controls", **slots)
-    (centre,) = job.gateway.row("panel/controls.mean_net", sample)
-    return replace(sample, centre=centre)
 
 
 def dense_columns(

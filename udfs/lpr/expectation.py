@@ -5,7 +5,7 @@ expected counts come back in a table of the same form.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -226,5 +226,5 @@ def _expect(
 
 
 @helper
-def _add(sums: Floats, row: int, value: Lanes) -> None:
+def _add(sums: Floats, row: Any, value: Lanes) -> None:
     store(sums, row, load(sums, row) + value)

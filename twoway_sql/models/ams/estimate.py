@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...errors import TwowayError, listing
+from ...errors import TwowayError
 from ...jobs.job import Job
+from ...panel.collinearity import warn_of_redundant
 from ...panel.controls import dense_columns
 from ...panel.network import Sample, choose_set, narrow
 from ...panel.panel import Counts, Panel
@@ -101,11 +102,7 @@ def fetch_observed(
     akm = fit_akm(careers, values, job.threads)
     sample.require_variance(float(akm.net.var()))
     to_terms = to_terms[:, ~np.isnan(akm.coefficients)]
-    if redundant := [t for t, row in zip(terms, to_terms, strict=True) if not row.any()]:
-        job.warn(
-            "Dropped as redundant (collinear with the worker and firm effects and the earlier "
-            f"terms): {listing(redundant, 10)}."
-        )
+    warn_of_redundant(job, [t for t, row in zip(terms, to_terms, strict=True) if not row.any()])
     return Observed(careers, standardize(careers, values, akm), terms, to_terms, workers, by_firm)
 
 
