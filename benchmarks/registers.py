@@ -31,7 +31,8 @@ DERIVE = f"""COPY (
 
 
 def duckdb(statement: str) -> list[object]:
-    return [sys.executable, "-c", "import duckdb, sys; duckdb.execute(sys.argv[1])", statement]
+    code = "import duckdb, sys; duckdb.execute('SET enable_progress_bar = false; ' + sys.argv[1])"
+    return [sys.executable, "-c", code, statement]
 
 
 if not register.exists():

@@ -64,7 +64,7 @@ def measure_with_spill(command: list[object]) -> tuple[Timing, int]:
         running = pool.submit(measure, [*command, "--temp-directory", folder])
         while wait([running], timeout=1).not_done:
             with suppress(FileNotFoundError):  # DuckDB removes files as it goes.
-                most = max(most, sum(path.stat().st_size for path in folder.iterdir()))
+                most = max(most, sum(path.stat().st_size for path in folder.rglob("*")))
     return running.result(), most
 
 
