@@ -117,12 +117,8 @@ class Resources:
         self.hold(self._held + amount, purpose)
 
     @contextmanager
-    def beside(self, amount: float | None = None) -> Iterator[None]:
-        """Within, every amount is held on top of this one, for arrays that stay alive meanwhile.
-
-        By default, on top of what is held now.
-        """
-        amount = self._held if amount is None else amount
+    def beside(self, amount: float) -> Iterator[None]:
+        """Within, every amount is held on top of this one, for arrays that stay alive meanwhile."""
         self._program += amount
         try:
             yield

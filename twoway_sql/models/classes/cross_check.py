@@ -15,7 +15,8 @@ from ...panel.records import subsample
 from ...sql import Sql
 from ...udfs.akm.corrections import Conventions
 from ...udfs.akm.effects import firm_sizes
-from ...udfs.akm.estimator import FIRST_DRAWS, Accuracy, AkmFit
+from ...udfs.akm.estimator import FIRST_DRAWS, Accuracy, AkmFit, estimate
+from ...udfs.akm.exposures import most_blocks
 from ...udfs.akm.intervals import rough_errors
 from ...udfs.akm.matches import leave_out_design
 from ...udfs.akm.weak_links import weakest_link
@@ -67,8 +68,9 @@ def claim_of_cre(fit: CreFit) -> Claim:
 def claim_of_mixture(method: str, var_firm: float, covariance: float) -> Claim:
     """A mixture allows for what `akm` does not, so the gap in sorting must be wide."""
     cause = (
-        "Classes miss the differences between their firms. And they take up those between their "
-        "workers that the types cannot hold, above all if workers sort on something other than pay."
+        "Classes miss the differences between their firms, and take up those between their workers "
+        "that the types cannot hold. If workers sort on something other than pay, they overstate "
+        "sorting."
     )
     advice = (
         "Unless pay is far from additive or moves depend on its shocks, prefer the leave_out "
@@ -100,13 +102,8 @@ class FixedFit:
 def fit_fixed(job: Job, sample: Sample, conventions: Conventions, accuracy: Accuracy) -> FixedFit:
     # In the order that `akm` has them, its random draws give its numbers.
     movers = sample.units.in_order_of(sample.units.firm)
-    return _fitted(job, movers, fetch_stayers(job, sample, conventions), conventions, accuracy)
-
-
-def _fitted(
-    job: Job, movers: Movers, stayers: Stayers, conventions: Conventions, accuracy: Accuracy
-) -> FixedFit:
-    solver = firm_solver(movers, len(stayers.weight))
+    stayers = fetch_stayers(job, sample, conventions)
+    solver = firm_solver(movers, sample.counts.firms)
     fit = fit_within_memory(job, movers, stayers, solver, conventions, accuracy)
     return FixedFit(movers, stayers, solver, accuracy, fit)
 
@@ -125,7 +122,7 @@ def cross_check(
     Any other sample's leave-out set is fitted by both methods.
     """
     gateway, where = job.gateway, ""
-    if not _has_room(job, sample.units, sample.counts.firms):
+    if not _has_room(job, sample):
         job.warn(
             f"{claim.method} is not checked against leave_out, for lack of memory. Raise "
             "memory_limit."
@@ -156,9 +153,7 @@ def check_panel(job: Job, panel: Panel, claim: Claim) -> None:
     with job.gateway.scope(), suppress(SampleError, NumericalError):
         with _without_warnings(job):
             sample = choose_with_moves(job, subsample(job, panel, Sql("true")), "leave_out")
-            if sample.counts.rows < _MOST * panel.counts.rows or not _has_room(
-                job, sample.units, sample.counts.firms
-            ):
+            if sample.counts.rows < _MOST * panel.counts.rows or not _has_room(job, sample):
                 return
             fixed = _quick_fit(job, sample, False, job.options["seed"])
         warn_of_gap(job, claim, fixed)
@@ -176,16 +171,18 @@ def check_matches(
 ) -> None:
     """The same, for a model that holds the arrays of `leave_out_design`."""
     job.progress.show("checking against the leave-out estimates")
-    with suppress(NumericalError), job.resources.beside():
-        if not (design := leave_out_design(worker, firm, rows, outcome, within, job.threads.pause)):
-            return
-        movers, stayers = design
-        size = firm_sizes(movers, stayers)
-        if size.sum() < _MOST * rows.sum() or not _has_room(job, movers, len(size)):
-            return
-        accuracy = _quick(len(size), job.options["seed"])
-        with _without_warnings(job):
-            fixed = _fitted(job, movers, stayers, Conventions(), accuracy)
+    if not (design := leave_out_design(worker, firm, rows, outcome, within, job.threads.pause)):
+        return
+    movers, stayers = design
+    size, threads = firm_sizes(movers, stayers), job.resources.threads
+    needed = fit_bytes(len(movers.firm), len(size), threads, most_blocks(threads))
+    if size.sum() < _MOST * rows.sum() or needed > job.resources.free:
+        return
+    job.resources.hold_more(needed, "to check against leave_out")
+    with suppress(NumericalError):
+        solver, accuracy = firm_solver(movers, len(size)), _quick(len(size), job.options["seed"])
+        fit = estimate(movers, stayers, solver, Conventions(), accuracy, job.threads)
+        fixed = FixedFit(movers, stayers, solver, accuracy, fit)
         warn_of_gap(job, claim, fixed)
         _warn_of_bottleneck(job, claim.method, fixed)
 
@@ -200,9 +197,10 @@ def _without_warnings(job: Job) -> Iterator[None]:
         del job.warnings[earlier:]
 
 
-def _has_room(job: Job, movers: Movers, firms: int) -> bool:
+def _has_room(job: Job, sample: Sample) -> bool:
     threads = job.resources.threads
-    return fit_bytes(len(movers.firm), firms, threads, fewest_blocks(threads)) <= job.resources.room
+    needed = fit_bytes(len(sample.units.firm), sample.counts.firms, threads, fewest_blocks(threads))
+    return needed <= job.resources.room
 
 
 def _quick(firms: int, seed: int) -> Accuracy:
