@@ -44,7 +44,11 @@ def test_the_blm_models_report_it_too(segregated, function, options):
     )
     assert "overstate sorting" in " ".join(fit.warnings)
     on_pay = sorted_panel(0, 5000, 250, mobility=0.3, sorting=0.4, noise=0.1)
-    assert "leave_out differ" not in " ".join(function(on_pay, **options).warnings)
+    fit = function(on_pay, **options)
+    assert "cov_worker_firm is" not in " ".join(fit.warnings)
+    # Three types leave differences between workers to the classes, and only that may be reported.
+    whole = sum(part for (part,) in fit["parts"].select("estimate").fetchall())
+    assert ("leave_out differ" in " ".join(fit.warnings)) == (whole > 1.1 * on_pay.pay.var())
 
 
 @pytest.mark.parametrize("seed", range(2))
