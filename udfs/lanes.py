@@ -225,7 +225,7 @@ lane: Callable[[Lanes, int], float] = intrinsic(
 maximum: Callable[[Lanes, Lanes], Lanes] = _lanes.function(larger, pair=True)
 # To a relative error of 4e-16, for arguments up to 700.
 exp: Callable[[Lanes], Lanes] = _lanes.function(_lanes.exp)
-# To a relative error of 4e-6, in half the time.
+# To a relative error of 4e-6, from a shorter series.
 rough_exp: Callable[[Lanes], Lanes] = _lanes.function(partial(_lanes.exp, rough=True))
 
 
