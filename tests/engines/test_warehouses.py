@@ -61,6 +61,11 @@ def test_akm_gives_the_same_sample_and_estimates(source):
     assert counts[0] > counts[1] > counts[2] > counts[3] > 2000
 
 
+def test_three_factors_give_the_same_fit(postgres):
+    options = {"fixed_effects": ["year", "age // 10", "age % 3"], "outcome": 'ln("Pay")'}
+    assert_same_as_duckdb("akm", postgres.reader, missing=["Pay=0"], **options)
+
+
 def test_many_columns_of_controls_are_summed_as_entries(postgres, monkeypatch):
     monkeypatch.setattr(control_moments, "_FEW", 3)
     options = {"controls": ["order"], "fixed_effects": ["year"], "outcome": 'ln("Pay")'}

@@ -5,7 +5,7 @@ They are what `udfs.panel.products` and `udfs.panel.clusters` make of the rows t
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import combinations_with_replacement
+from itertools import combinations, combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -58,17 +58,26 @@ class ControlMoments:
         return Products(self._gram(), between, sums, by_firm)
 
     def _gram(self) -> Floats:
-        """From one pass, by the levels of all groupings at once."""
-        blocks, count = self._blocks, self.columns + 1
-        pairs = list(combinations_with_replacement(range(len(blocks.number)), 2))
+        """A pass for each two groupings. A cell of all at once could be a single record."""
+        grouping, count = self._blocks.grouping, self.columns + 1
+        groupings, gram = sorted(set(grouping.tolist()) - {-1}), np.zeros((count, count))
+        left = list(combinations_with_replacement(range(len(grouping)), 2))
+        for keys in combinations(groupings, min(len(groupings), 2)):
+            pairs = [pair for pair in left if all(grouping[b] in (*keys, -1) for b in pair)]
+            left = [pair for pair in left if not all(grouping[b] in (*keys, -1) for b in pair)]
+            self._add_cells(gram, pairs, [identifier(f"level_{g}") for g in keys])
+        return gram
+
+    def _add_cells(self, gram: Floats, pairs: list[tuple[int, int]], keys: list[Sql]) -> None:
+        """Add the products of these pairs of blocks, which have no other levels than `keys`."""
+        blocks = self._blocks
         sums = [
             render(
                 "panel/moments.product", self._panel, left=self._values[a], right=self._values[b]
             )
             for a, b in pairs
         ]
-        keys = [identifier(f"level_{g}") for g in np.unique(blocks.grouping) if g >= 0]
-        gram, distinct = np.zeros((count, count)), list(dict.fromkeys(sums))
+        distinct = list(dict.fromkeys(sums))
         for first in range(0, len(distinct), _FEW**2 // 2):
             names = {sum: f"sum_{i}" for i, sum in enumerate(distinct[first:][: _FEW**2 // 2])}
             columns = joined([*keys, *(aliased(*item) for item in names.items())])
@@ -85,7 +94,6 @@ class ControlMoments:
                             for b in pair
                         )
                         np.add.at(gram, (low, high), cells[names[sum]])
-        return gram
 
     def _spelt_out(self) -> list[Sql]:
         """Each column, and the outcome."""
