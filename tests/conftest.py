@@ -29,6 +29,13 @@ def con():
         yield connection
 
 
+@pytest.fixture(params=["sorted", "numbered"])
+def either_way(request, monkeypatch):
+    """Small records are sorted, unless akm is made to number their ids as it does for many rows."""
+    if request.param == "numbered":
+        monkeypatch.setattr("twoway_sql.panel.records.NUMBERED_ROWS", 0)
+
+
 @pytest.fixture(scope="session")
 def panel():
     """A small unbalanced panel as a pandas frame. Copy it before changing it."""

@@ -193,6 +193,12 @@ def _fetch(builder: Any, pointer: Any) -> None:
     builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t), to_read, keep, data])
 
 
+def _fetch_item(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    place = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    _fetch(builder, builder.gep(data, [place]))
+
+
 def _pack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     vector = ir.Constant(_lanes.values, ir.Undefined)
     for i in range(LANES):
@@ -209,6 +215,10 @@ Lanes = Any
 load: Callable[[Floats, Any], Lanes] = _lanes.row_function(read, _lanes)
 store: Callable[[Floats, Any, Lanes], None] = _lanes.row_function(write, types.void, _lanes)
 _prefetch = _lanes.row_function(_fetch, types.void)
+# Starts to fetch an item of any array, by its place in memory. A place outside it does no harm.
+prefetch: Callable[[Any, Any], None] = intrinsic(
+    lambda context, array, place: (types.void(array, place), _fetch_item)
+)
 zeros: Callable[[], Lanes] = intrinsic(lambda context: (_lanes(), lambda *_: _lanes.constant(0.0)))
 pack: Callable[[tuple[float, ...]], Lanes] = intrinsic(
     lambda context, values: (_lanes(types.UniTuple(types.float64, LANES)), _pack)

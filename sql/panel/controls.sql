@@ -88,6 +88,20 @@ FROM (
 JOIN {{firms}} USING (firm)
 ORDER BY firm_number;
 
+-- name: moments_by_match
+-- For `panel/records.match_sums`, so that a warehouse makes both in one pass.
+, sum({{weight}} * (controls - {{middle}})) AS fitted,
+sum({{weight}} * (controls - {{middle}}) * (controls - {{middle}})) AS fitted_squares,
+sum({{weight}} * (controls - {{middle}}) * {{net}}) AS products;
+
+-- name: moments_of_matches
+SELECT
+    sum(weight) AS weight, sum(fitted) AS fitted, sum(fitted_squares) AS fitted_squares,
+    sum(products) AS products, sum(squares) AS net_squares
+FROM {{match_sums}} JOIN {{firms}} USING (firm)
+GROUP BY firm_number
+ORDER BY firm_number;
+
 -- name: censored
 -- Single precision, or a logarithm taken elsewhere, can leave a coded value just below its code.
 coalesce(outcome >= top_code - 2e-7 * abs(top_code) - 1e-12, false);

@@ -3,7 +3,10 @@
 -- name: records
 -- With each worker's rows together, every later step that groups or joins by worker is quicker
 -- by more than the sort costs. No result depends on the order.
-SELECT * FROM (SELECT {{columns}} FROM {{relation}}) ORDER BY 1;
+SELECT * FROM {{relation}} ORDER BY 1;
+
+-- name: unsorted
+SELECT * FROM {{relation}};
 
 -- name: census
 SELECT
@@ -16,13 +19,20 @@ FROM {{records}}
 WHERE {{usable}};
 
 -- name: tally
--- One pass gives the census, the periods and each one's highest outcome.
+-- One pass gives the census, the periods, each one's highest outcome, and what lacks a covariate.
 SELECT
-    period, usable, count(*) AS rows, sum(outcome) AS total, min(outcome) AS low, max(outcome) AS top
-FROM (SELECT period, usable, CASE WHEN usable THEN outcome END AS outcome FROM (
-    SELECT {{period}} AS period, {{usable}} AS usable, outcome FROM {{records}}
+    period, usable, count(*) AS rows, sum(outcome) AS total, min(outcome) AS low, max(outcome) AS top,
+    max(lacks) AS lacks
+FROM (SELECT period, usable, lacks, CASE WHEN usable THEN outcome END AS outcome FROM (
+    SELECT
+        {{period}} AS period, {{usable}} AS usable, outcome,
+        CASE WHEN {{complete}} THEN 0 ELSE 1 END AS lacks
+    FROM {{records}}
 ))
 GROUP BY period, usable;
+
+-- name: any_lacks
+SELECT max(lacks) = 1 FROM {{tally}} WHERE usable;
 
 -- name: census_of_tally
 SELECT
@@ -76,6 +86,7 @@ GROUP BY worker;
 SELECT
     worker, firm, count(*) AS rows, {{total_weight}} AS weight, {{squared_weights}} AS squared_weights,
     sum({{weight}} * {{net}}) AS total, sum({{weight}} * {{net}} * {{net}}) AS squares, {{bits}} AS bit
+    {{more}}
 FROM {{records}} {{join_bits}}
 GROUP BY worker, firm;
 

@@ -174,10 +174,11 @@ def test_flags(path, capsys):
 def test_arrays_stay_within_what_is_set_aside(path, monkeypatch, function, options, threads):
     # Compiling and importing come first.
     function(path, threads=threads, **options)
-    held, peaks, hold = [], [], Resources.hold
+    held, peaks, rooms, hold = [], [], {}, Resources.hold
 
     def begin_phase(resources, amount, purpose):
-        held.append(amount)
+        # Numbered ids stay alive beside the later phases, and take from their room.
+        held.append(amount and amount + rooms.setdefault("first", resources.room) - resources.room)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.reset_peak()
         hold(resources, amount, purpose)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from registers import register
 from twoway_sql.udfs.jit import Threads
-from twoway_sql.udfs.panel import sparse_products
+from twoway_sql.udfs.panel import careers, products, sparse_products
 from twoway_sql.udfs.panel.arranging import Lookup, sort_careers
 from twoway_sql.udfs.panel.products import sum_products, symmetric
 from twoway_sql.udfs.panel.rows import Blocks, Rows
@@ -33,7 +33,7 @@ def numbers(frame, **options):
 
 @pytest.mark.parametrize("options", [{}, {"weights": "hours", "cluster": "match"}])
 @pytest.mark.parametrize("way", ["two passes", "equal hashes", "small batches", "shuffled"])
-def test_each_way_gives_the_same_tables(monkeypatch, way, options):
+def test_each_way_gives_the_same_tables(either_way, monkeypatch, way, options):
     frame = register(1, titles=8)
     frame = frame.assign(worker="w" + frame.worker.astype(str), firm="f" + frame.firm.astype(str))
     expected = numbers(frame, **options)
@@ -43,10 +43,25 @@ def test_each_way_gives_the_same_tables(monkeypatch, way, options):
         monkeypatch.setattr(Lookup, "of", lambda hashes: None)
     elif way == "small batches":
         monkeypatch.setattr(backend, "BATCH_ROWS", 97)
+        monkeypatch.setattr(careers, "_TASK_ROWS", 97)
     else:
         frame = frame.sample(frac=1, random_state=0)
     # Only the order of sums differs, and the solver stops at 1e-10.
     np.testing.assert_allclose(numbers(frame, **options), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_many_columns_are_solved_in_parts_to_the_same_coefficients(monkeypatch, threads):
+    def coefficients():
+        fit = tw.akm(register(1, workers=900, titles=60), threads=threads, **TERMS)
+        return fit["coefficients"].order("term").df().iloc[:, 1:].to_numpy()
+
+    expected = coefficients()
+    monkeypatch.setattr(products, "_FEW", 0)
+    found = coefficients()
+    # Those solves stop at 1e-6. Coefficients have the square of that, and their errors not.
+    np.testing.assert_allclose(found[:, 0], expected[:, 0], atol=1e-10)
+    np.testing.assert_allclose(found[:, 1], expected[:, 1], rtol=1e-5)
 
 
 @given(st.lists(st.integers(0, 2**64 - 1) | st.integers(0, 9), min_size=1, max_size=40))
@@ -74,7 +89,7 @@ def test_careers_are_sorted_as_numpy_sorts_them(seed, lengths):
     worker = np.repeat(np.arange(len(lengths)), lengths)
     order = np.lexsort((rows.value[0], *rows.level, rows.firm, worker))
     expected = [field[..., order] for field in rows[1:]]
-    sort_careers(rows)
+    sort_careers(rows, 1)
     for found, field in zip(rows[1:], expected, strict=True):
         np.testing.assert_array_equal(found, field)
 

@@ -10,6 +10,8 @@ import twoway_sql as tw
 # The same numbers by another route: only rounding and the solver's 1e-10 differ.
 SAME = {"abs": 1e-9}
 
+pytestmark = pytest.mark.usefixtures("either_way")
+
 
 @pytest.fixture(scope="module")
 def baseline(panel):

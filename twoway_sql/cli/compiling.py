@@ -10,6 +10,7 @@ from ..declare.function import FUNCTIONS
 from ..engines.backend import ConnectionBackend
 from ..engines.database import open_database
 from ..errors import SampleError
+from ..panel.records import NUMBERED_ROWS
 from ..results.fit import Fit
 
 _BRIEF = {
@@ -42,6 +43,11 @@ def compile_kernels(say: Callable[[str], None]) -> None:
                 panel = Fit(
                     con, simulate.run(backend, None, {"model": model, "classes": 3, **shape})
                 )
+        # akm has kernels for the ids of many rows.
+        with redirect_stderr(io.StringIO()):
+            shape |= {"workers": NUMBERED_ROWS // 3}
+            many = Fit(con, simulate.run(backend, None, {"name": "many", **shape}))
+            FUNCTIONS["akm"].run(backend, many, {"worker": "worker::VARCHAR"})
         for function in FUNCTIONS.values():
             if not function.takes_data:
                 continue

@@ -55,6 +55,8 @@ def run() -> NoReturn:
     # numba makes many long-lived objects. Sweeping them as they load, and again at exit, would
     # take a tenth of a typical run.
     gc.set_threshold(500_000)
+    # After each product, OpenBLAS's threads would spin for a tenth of a second beside our own.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # Windows gives redirected output a code page that lacks most letters and all box lines.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

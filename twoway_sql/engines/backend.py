@@ -64,6 +64,10 @@ class Backend(ABC):
         """Within this, a step may fetch the keeper's records as they are."""
         return nullcontext()
 
+    def uncounted(self) -> AbstractContextManager[None]:
+        """Within this, a DELETE need not say how many rows it took. A keeper saves a pass."""
+        return nullcontext()
+
 
 class ConnectionBackend(Backend):
     def __init__(self, connection: duckdb.DuckDBPyConnection, is_new: bool = False) -> None:

@@ -2,8 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 from uuid import uuid4
@@ -12,6 +12,7 @@ import duckdb
 
 from ..errors import EngineError, TwowayError
 from ..sql import Sql, identifier, render, select_all
+from .arrays import from_arrow, to_arrow
 from .backend import Backend
 
 if TYPE_CHECKING:
@@ -84,14 +85,11 @@ class Gateway:
         self.drop(*(table for table in self._scratch if table not in kept))
 
     def batches(self, step: str, /, *holders: Any, **values: Any) -> Iterator[Arrays]:
-        """A step's rows as read-only arrays. Its columns are numbers, and never NULL."""
-        import numpy as np
-
+        """A step's rows as read-only arrays. Its columns are numbers or `Texts`, never NULL."""
         query = render(step, *holders, **values)
         with self._step(step, query):
             for batch in self.backend.stream(query):
-                # Unlike `to_numpy`, this does not spend most of a second on importing pandas.
-                yield {name: np.from_dlpack(batch[name]) for name in batch.schema.names}
+                yield {name: from_arrow(batch[name]) for name in batch.schema.names}
 
     def arrays(self, step: str, /, *holders: Any, **values: Any) -> Arrays:
         """All the rows of a step that gives at least one, as writable arrays."""
@@ -105,20 +103,12 @@ class Gateway:
 
     def load(self, **arrays: "NDArray[Any]") -> Sql:
         """Keep arrays of numbers as the columns of a new scratch table, and return its handle."""
-        import numpy as np
-        import pyarrow as pa
-
-        columns = {
-            column: pa.Array.from_buffers(
-                pa.from_numpy_dtype(array.dtype),
-                len(array),
-                [None, pa.py_buffer(np.ascontiguousarray(array))],
-            )
-            for column, array in arrays.items()
-        }
-        table = pa.Table.from_arrays(list(columns.values()), names=list(columns))
-        with self.backend.expose(table.__arrow_c_stream__()) as source:
+        with self.exposed(arrays) as source:
             return self._keep("gateway.load", f"by_{next(iter(arrays))}", select_all(source))
+
+    def exposed(self, arrays: Mapping[str, Any]) -> AbstractContextManager[Sql]:
+        """A context in which one step can read arrays or `Texts`, by the name that it gives."""
+        return self.backend.expose(to_arrow(arrays).__arrow_c_stream__())
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

@@ -1,10 +1,11 @@
 """Keeps a job within its memory, threads and spill folder, and leaves the settings as they were."""
 
+import ctypes
 import math
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from ..engines.backend import BATCH_ROWS
 from ..errors import TwowayError
@@ -41,6 +42,12 @@ def batch_bytes(rows: int, columns: int) -> int:
     wants it. One copy of the batch before it is still alive.
     """
     return 8 * (columns + 4) * min(3 * rows, 4 * BATCH_ROWS)
+
+
+def _return_freed_memory() -> None:
+    """The C library of Linux keeps what arrays have freed, where DuckDB cannot use it."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 class Resources:
@@ -106,6 +113,7 @@ class Resources:
         if not (self._is_given or self._is_lowered or taken > _NEGLIGIBLE * self._limit):
             return
         self._is_lowered = True
+        _return_freed_memory()
         try:
             self._limits.set("memory_limit", f"{int(self._limit - taken)}B")
         except TwowayError as error:

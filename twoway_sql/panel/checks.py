@@ -55,7 +55,7 @@ class Checks:
         self.outcomes = (low, mean, high)
         return rows, usable, mean, high - low
 
-    def check_others(self) -> None:
+    def check_others(self, may_lack: bool = True) -> None:
         for name in self._others:
             if self._fields[name].numeric:
                 low, high, negative = self._extremes(name)
@@ -66,6 +66,8 @@ class Checks:
                     )
                 if low is not None:
                     self._check_size(name, low, high, low if name == "weight" else 1)
+        if not may_lack:
+            return
         rows, usable, *_ = self._gateway.row("panel/records.census", self, usable=self.of_others)
         if not usable:
             raise self._no_rows(rows, self._others)

@@ -1,8 +1,7 @@
 """Hands the rows of a specification to the kernels, worker by worker."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
@@ -11,22 +10,25 @@ from ..sql import Sql, aliased, following, identifier, joined, render
 from ..udfs.jit import Integers
 from ..udfs.panel.arranging import Lookup, sort_careers
 from ..udfs.panel.rows import Rows, whole_workers
+from .numbered import Numbered
 from .panel import Panel, Paneled
 from .specification import Specification
 
 
-class ControlRows:
+class ControlRows(Generic[Paneled]):
     """A narrowed sample's rows, in the order of its units. They can be read more than once.
 
     A join would undo the records' order by worker, and sorting them again takes longer than the
-    regression. So kernels look up the numbers of firms and levels, wherever that order stands.
+    regression. So kernels look up the numbers of firms and levels, wherever that order stands or
+    the ids are numbered.
 
-    records: the table that is read. If `is_numbered`, it has the columns of `Specification.levels`.
-    pieces, first_rows: if the rows are kept, they and the rowid of each worker's first.
+    panel: has the records that are read, and if they `have_levels`, `Specification.levels`.
+    pieces: the rows, if they are kept.
+    first_rows: the rowid of each worker's first, if they are kept and the ids are not numbered.
     """
 
     def __init__(
-        self, job: Job, panel: Panel, spec: Specification, unit: str, keeps: bool, draws: bool
+        self, job: Job, panel: Paneled, spec: Specification, unit: str, keeps: bool, draws: bool
     ) -> None:
         """If anything `draws` for each row, a match's rows are in the order of time."""
         self._job, self._spec, self._unit, self._keeps = job, spec, unit, keeps
@@ -41,40 +43,74 @@ class ControlRows:
             for fields, _ in keys
         ]
         self._lookups: list[Lookup] = []
-        if panel.records == panel.by_worker and unit != "observation":
+        numbered = panel.numbered if keeps else None
+        if numbered or (panel.records == panel.by_worker and unit != "observation"):
             for hash, (_, table), order in zip(self._hashes, keys, orders, strict=True):
                 slots = {"hash": hash, "table": table, "order": identifier(order)}
                 listed = job.gateway.arrays("panel/controls.hashes", **slots)["hash"]
                 self._lookups += filter(None, [Lookup.of(listed)])
-        self.is_numbered = len(self._lookups) < len(keys)
-        self._is_ordered = self.is_numbered and (draws or unit == "observation")
-        if self.is_numbered:
+        self.have_levels = len(self._lookups) < len(keys)
+        self._is_ordered = self.have_levels and (draws or unit == "observation")
+        if self.have_levels:
             panel = number_rows(job, panel, spec, self._is_ordered, unit)
-        self._panel = panel
-        self.records = self._panel.records
+        self.panel = panel
+        if panel.numbered:
+            self._gather(panel.numbered, draws)
+
+    def _gather(self, numbered: Numbered, draws: bool) -> None:
+        """The pieces of numbered records. One column at a time is held in the records' order."""
+        order, threads, values = numbered.order, self._job.threads, self._spec.values
+        spans = [order.start[task] for task in order.tasks()]
+        ones = np.ones(max(start[-1] - start[0] for start in spans))
+        weights = [Sql("weight")] * ("weight" in self.panel.columns)
+        for start in spans:
+            count, firm = start[-1] - start[0], order.firm[start[0] : start[-1]].copy()
+            level = np.empty((len(self._hashes) - 1, count), np.int32)
+            weight = np.empty(count) if weights else ones[:count]
+            value = np.empty((len(values), count))
+            self.pieces.append(Rows(start - start[0], firm, weight, level, value))
+
+        def gather(column: Sql, into: Sequence[Any], find: Any = np.asarray) -> None:
+            whole = numbered.fetch(column=column)["column"]
+            threads.map(
+                lambda i: np.copyto(
+                    into[i], find(whole.take(order.row[spans[i][0] : spans[i][-1]]))
+                ),
+                range(len(spans)),
+            )
+
+        for k, (hash, find) in enumerate(zip(self._hashes[1:], self._lookups[1:], strict=True)):
+            gather(hash, [rows.level[k] for rows in self.pieces], find)
+        for k, column in enumerate(values):
+            gather(column, [rows.value[k] for rows in self.pieces])
+        for column in weights:
+            gather(column, [rows.weight for rows in self.pieces])
+        numbered.forget_rows()
+        if draws:
+            threads.map(lambda rows: sort_careers(rows, len(values)), self.pieces)
 
     def __iter__(self) -> Iterator[Rows]:
         if self.pieces:
             yield from self.pieces
             return
-        numbers = [Sql("firm_number"), *self._spec.levels()] if self.is_numbered else self._hashes
+        numbers = [Sql("firm_number"), *self._spec.levels()] if self.have_levels else self._hashes
         numbers = [*numbers, *[Sql("spell")] * (self._unit == "spell")]
-        lookups, workers = [] if self.is_numbered else self._lookups, 0
+        lookups, workers = [] if self.have_levels else self._lookups, 0
         values, ones = [*self._spec.values, Sql("rowid")], np.ones(0)
-        for rows in _stream(self._job, self._panel, numbers, values, lookups):
+        for rows in _stream(self._job, self.panel, numbers, values, lookups):
             assert rows.firm.min() >= 0
             if not self._is_ordered:
-                sort_careers(rows)
+                sort_careers(rows, len(self._spec.values))
             workers += len(rows.start) - 1
             if self._keeps:
                 self.first_rows.append(rows.value[-1, rows.start[:-1]].astype(np.int64))
                 rows = rows._replace(value=rows.value[:-1].copy())
-                if "weight" not in self._panel.columns:
+                if "weight" not in self.panel.columns:
                     ones = ones if len(ones) >= len(rows.firm) else np.ones(2 * len(rows.firm))
                     rows = rows._replace(weight=ones[: len(rows.firm)])
                 self.pieces.append(rows)
             yield rows
-        assert not lookups or workers == self._panel.counts.workers
+        assert not lookups or workers == self.panel.counts.workers
 
 
 def number_rows(
@@ -95,7 +131,7 @@ def number_rows(
         order=following(map(identifier, order)),
     )
     job.gateway.drop(panel.records)
-    return replace(panel, records=records)
+    return panel.with_records(records)
 
 
 def stream_rows(job: Job, panel: Panel, spec: Specification) -> Iterator[Rows]:

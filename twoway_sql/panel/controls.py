@@ -25,9 +25,9 @@ from ..udfs.panel.rows import Blocks, Refit
 from .collinearity import warn_of_redundant, warn_of_terms
 from .control_moments import ControlMoments
 from .control_rows import ControlRows, number_rows, stream_rows
-from .net_outcome import subtracted, with_controls, with_net_sums
-from .network import Sample, everyone, fetch_units, narrow
-from .panel import Counts, Panel, sum_careers
+from .net_outcome import subtracted, with_controls, with_net_sums, with_sums_in_sql
+from .network import Sample, everyone, narrow
+from .panel import Counts, Panel
 from .specification import Specification, level_texts, specify
 
 # Up to these many columns, and columns times firms, the algebra is dense and every coefficient
@@ -61,6 +61,16 @@ class Controls(NamedTuple):
     sampling: Sampling | None = None
 
 
+class _Estimates(NamedTuple):
+    """Each term's coefficients and their errors. A dense fit also has the `centre` that is left."""
+
+    by_term: list[Floats]
+    errors: list[Floats]
+    refit: Refit
+    sampling: Sampling | None = None
+    centre: float | None = None
+
+
 def take_out_controls(
     job: Job,
     sample: Sample,
@@ -77,72 +87,96 @@ def take_out_controls(
     `as_query` spares the copy of the records, for a caller who only reads them once.
     """
     job.progress.show("estimating the controls")
-    sample = narrow(job, sample)
-    spec, gateway = specify(job, sample), job.gateway
-    gateway.drop(sample.careers)
-    columns, counts = spec.blocks.columns, sample.counts
+    sample = sample if sample.is_narrow else narrow(job, sample)
+    spec, counts, raw = specify(job, sample), sample.counts, sample.centre
+    job.gateway.drop(sample.careers)
     small = _small_terms(job, spec, counts)
-    noisy = columns > max(_MANY_TERMS, _TERMS_A_UNIT * len(sample.units.firm))
-    in_sql = gateway.backend.withholds(sample.records)
-    refits, absorbs = noisy and corrects_noise and not in_sql, len(small) < len(spec.terms)
-    blocks, terms = spec.in_blocks(small)
-    keeps = _hold(job, sample, spec, blocks.columns, cluster == "firm", refits or absorbs)
-    rows, moments, sampling = None, None, None
+    in_sql = job.gateway.backend.withholds(sample.records)
+    refits = _refits(job, spec.blocks.columns, sample.units, corrects_noise and not in_sql)
+    blocks = spec.in_blocks(small)[0]
+    needs_rows = refits or len(small) < len(spec.terms)
+    keeps = _hold(job, sample, spec, blocks.columns, cluster == "firm", needs_rows)
+    rows: ControlRows[Sample] | ControlMoments
     if in_sql:
         sample = number_rows(job, sample, spec, ordered=False)
-        moments = ControlMoments(job, sample, spec, blocks)
+        rows = ControlMoments(job, sample, spec, blocks)
     else:
         rows = ControlRows(job, sample, spec, unit, keeps, draws=refits)
-        sample = replace(sample, records=rows.records)
-    sizes = Sizes(*counts[:3], counts.workers - counts.movers + _matches(sample.units))
-
-    if small:
-        firms, threads = counts.firms, job.threads
-        products = (
-            moments.products() if moments else sum_products(rows or (), blocks, firms, threads)
-        )
-        fitted = regress(products, terms, solver, threads)
-        warn_of_terms(job, spec, small, fitted)
-    if rows and absorbs:
-        from .absorbing import absorb
-
-        dropped = np.isnan(fitted.coefficients) if small else np.zeros(0, np.bool_)
-        pieces = list(rows)
-        by_term, errors, refit = absorb(job, spec, small, dropped, pieces, solver, sizes, cluster)
-    else:
-        job.progress.show("clustering the errors of the controls")
-        if moments:
-            meat = moments.score_products(fitted, cluster)
-        else:
-            meat = score_products(rows or (), blocks, fitted, cluster, job.threads)
-        edges = np.cumsum([term.whole.shape[1] for term in terms])[:-1]
-        by_term = np.split(fitted.coefficients, edges)
-        factor = sizes.factor(cluster, fitted.basis.shape[1])
-        errors = np.split(standard_errors(fitted, meat, factor), edges)
-        refit = Refit(rows.pieces if rows else (), blocks, fitted.residual, partial(_refit, fitted))
-        sampling = Sampling(spec, blocks, fitted, meat * factor) if keeps_fields else None
-    if noisy and not refits:
-        job.warn(
-            f"The controls have {columns:,} levels and slopes, beside {len(sample.units.firm):,} "
-            "matches of movers. The noise in their estimates is not corrected here, and can raise "
-            "the variances. akm corrects it, on records in DuckDB."
-        )
-
-    coefficients, tables = _tables(job, spec, small, by_term, errors)
+        sample = rows.panel
+    found = _estimate(job, sample, spec, small, rows, solver, cluster)
+    by_term, refit, centre = found.by_term, found.refit, found.centre if in_sql else None
+    sampling = found.sampling if keeps_fields else None
+    coefficients, tables = _tables(job, spec, small, by_term, found.errors)
     warn_of_redundant(job, [term for term, estimate, _ in coefficients if estimate is None])
-    raw = sample.centre
+    # A dense fit holds the firm effects of every column.
+    net, refitting = refit[:3], refit if refits else None
+    del found, refit
+
     used = set() if keeps_fields else {n for t in spec.terms for n in (*t.factors, t.number)}
     sample = replace(sample, columns=tuple(n for n in sample.columns if n not in used), terms=())
     sample = replace(sample, tables={**sample.tables, **tables})
-    joins = [spec.joins()] if rows and not rows.is_numbered else []
-    if rows and keeps and unit != "observation":
-        sample, by_firm = with_net_sums(job, sample, refit, rows, unit, refits)
+    joins = [spec.joins()] if isinstance(rows, ControlRows) and not rows.have_levels else []
+    if isinstance(rows, ControlRows) and keeps and unit != "observation":
+        sample, by_firm = with_net_sums(job, sample, net, rows, unit, refits)
         sample = with_controls(job, sample, spec, by_term, joins, as_query)
     else:
-        sample = sum_careers(job, with_controls(job, sample, spec, by_term, joins))
-        sample = replace(sample, units=fetch_units(job, sample, sample.movers, unit)[0])
-        by_firm = gateway.arrays("panel/controls.moments", sample, middle=raw - sample.centre)
-    return sample, Controls(coefficients, by_firm, refit if refits else None, sampling)
+        sample = with_controls(job, sample, spec, by_term, joins, centre=centre)
+        sample, by_firm = with_sums_in_sql(job, sample, raw, unit)
+    return sample, Controls(coefficients, by_firm, refitting, sampling)
+
+
+def _refits(job: Job, columns: int, units: Movers, can: bool) -> bool:
+    """Whether the noise in the estimates is simulated. It warns if it should be, and is not."""
+    noisy = columns > max(_MANY_TERMS, _TERMS_A_UNIT * len(units.firm))
+    if noisy and not can:
+        job.warn(
+            f"The controls have {columns:,} levels and slopes, beside {len(units.firm):,} "
+            "matches of movers. The noise in their estimates is not corrected here, and can raise "
+            "the variances. akm corrects it, on records in DuckDB."
+        )
+    return noisy and can
+
+
+def _estimate(
+    job: Job,
+    sample: Sample,
+    spec: Specification,
+    small: list[int],
+    rows: ControlRows[Sample] | ControlMoments,
+    solver: LaplacianSolver,
+    cluster: str,
+) -> _Estimates:
+    counts, threads, (blocks, terms) = sample.counts, job.threads, spec.in_blocks(small)
+    sizes = Sizes(*counts[:3], counts.workers - counts.movers + _matches(sample.units))
+    if small:
+        if isinstance(rows, ControlMoments):
+            products = rows.products()
+        else:
+            products = sum_products(rows, blocks, counts.firms, threads)
+        fitted = regress(products, terms, solver, threads)
+        warn_of_terms(job, spec, small, fitted)
+    if isinstance(rows, ControlRows) and len(small) < len(spec.terms):
+        from .absorbing import absorb
+
+        dropped = np.isnan(fitted.coefficients) if small else np.zeros(0, np.bool_)
+        return _Estimates(*absorb(job, spec, small, dropped, list(rows), solver, sizes, cluster))
+
+    job.progress.show("clustering the errors of the controls")
+    if isinstance(rows, ControlMoments):
+        meat, pieces = rows.score_products(fitted, cluster), []
+    else:
+        meat, pieces = score_products(rows, blocks, fitted, cluster, threads), rows.pieces
+    edges = np.cumsum([term.whole.shape[1] for term in terms])[:-1]
+    factor = sizes.factor(cluster, fitted.basis.shape[1])
+    means = products.sums[:-1] / products.sums[-1]
+    of_terms = np.concatenate([means[:-1] @ term.whole for term in terms])
+    return _Estimates(
+        np.split(fitted.coefficients, edges),
+        np.split(standard_errors(fitted, meat, factor), edges),
+        Refit(pieces, blocks, fitted.residual, partial(_refit, fitted)),
+        Sampling(spec, blocks, fitted, meat * factor),
+        sample.centre + means[-1] - of_terms @ np.nan_to_num(fitted.coefficients),
+    )
 
 
 def net_sample(job: Job, sample: Sample, corrects_noise: bool = False) -> tuple[Panel, Controls]:

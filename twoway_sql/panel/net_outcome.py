@@ -10,9 +10,9 @@ from ..jobs.job import Job
 from ..sql import Sql, aliased, identifier, joined, literal, render, subquery
 from ..udfs.jit import Floats
 from ..udfs.panel.netting import sum_net
-from ..udfs.panel.rows import Refit
+from ..udfs.panel.rows import Blocks, Rows
 from .control_rows import ControlRows
-from .network import Sample
+from .network import Sample, fetch_units
 from .panel import Panel, rewrite, sum_careers
 from .specification import Specification
 
@@ -23,13 +23,21 @@ _LISTED = 2_001
 
 
 def with_net_sums(
-    job: Job, sample: Sample, refit: Refit, rows: ControlRows, unit: str, refits: bool
+    job: Job,
+    sample: Sample,
+    fitted: tuple[Sequence[Rows], Blocks, Floats],
+    rows: ControlRows[Sample],
+    unit: str,
+    refits: bool,
 ) -> tuple[Sample, Arrays]:
     """Its `careers` and units net of the controls, and `Controls.moments`, from the kept rows."""
     gateway, firms = job.gateway, sample.counts.firms
-    net = sum_net(*refit[:3], sample.units, unit, firms, job.threads)
+    net = sum_net(*fitted, sample.units, unit, firms, job.threads)
     if not refits:
         rows.pieces.clear()
+    if sample.numbered:
+        sample.numbered.sums = net.careers
+        return replace(sample, careers=None, units=net.units), net.moments
     sums = gateway.load(first_row=np.concatenate(rows.first_rows), **net.careers)
     careers = gateway.table("panel/controls.careers", sample, sums=sums)
     gateway.drop(sums)
@@ -43,9 +51,13 @@ def with_controls(
     by_term: Sequence[Floats],
     joins: list[Sql],
     as_query: bool = False,
+    centre: float | None = None,
 ) -> Sample:
-    """`joins` give the records their levels. The new centre is the net outcome's mean."""
-    parts = []
+    """`joins` give the records their levels. The new centre is the net outcome's mean.
+
+    It takes a pass, unless `centre` gives it for plain numbers taken about their means.
+    """
+    parts, shift = [], 0.0
     for place, (term, estimates) in enumerate(zip(spec.terms, by_term, strict=True)):
         # A reference level has no coefficient.
         values = np.append(np.zeros(spec.width(place) - len(estimates)), np.nan_to_num(estimates))
@@ -64,6 +76,8 @@ def with_controls(
             mean = numbers.means[spec.siblings(place).index(place)]
             if not term.factors and abs(values[0] * mean) > _FAR * sample.spread:
                 number = Sql(f"({number} - {literal(mean)})")
+            elif not term.factors:
+                shift += values[0] * mean
             part = joined([part, number], " * ")
         parts.append(part)
     slots = {"sum": joined(parts, " + "), "joins": joined(joins, "\n")}
@@ -72,9 +86,22 @@ def with_controls(
         records = subquery("panel/controls.with_controls", sample, kept=kept, **slots)
         sample = replace(sample, records=records, columns=(*sample.columns, "controls"))
     else:
+        if sample.numbered:
+            sample = replace(sample, careers=sample.numbered.careers())
         sample = rewrite(job, sample, "panel/controls.with_controls", "controls", **slots)
-    (centre,) = job.gateway.row("panel/controls.mean_net", sample)
-    return replace(sample, centre=centre)
+    if centre is None:
+        return replace(sample, centre=job.gateway.row("panel/controls.mean_net", sample)[0])
+    return replace(sample, centre=centre - shift)
+
+
+def with_sums_in_sql(job: Job, sample: Sample, raw: float, unit: str) -> tuple[Sample, Arrays]:
+    """As `with_net_sums`, from records that have their controls. `raw` was their centre before."""
+    middle = raw - sample.centre
+    more = render("panel/controls.moments_by_match", sample, middle=middle)
+    sample = sum_careers(job, sample, more=more)
+    step = "panel/controls.moments_of_matches" if sample.match_sums else "panel/controls.moments"
+    sample = replace(sample, units=fetch_units(job, sample, sample.movers, unit)[0])
+    return sample, job.gateway.arrays(step, sample, middle=middle)
 
 
 def subtracted(job: Job, sample: Sample) -> Panel:

@@ -72,6 +72,7 @@ class Sample(Panel):
     fewest_rows: int
     units: Movers
     moves: Sql | None = None
+    is_narrow: bool = False
 
 
 def choose_set(job: Job, panel: Panel, sample: str, unit: str = "match") -> Sample:
@@ -109,12 +110,17 @@ def choose_with_moves(job: Job, panel: Panel, sample: str) -> Sample:
 def narrow(job: Job, sample: Sample) -> Sample:
     """Delete the rows outside the set, and number its firms from zero."""
     gateway, count = job.gateway, sample.counts.firms
-    gateway.run("panel/records.keep_members", sample)
+    if sample.numbered:
+        sample.numbered.narrow(sample.subset, sample.fewest_rows)
+    else:
+        with gateway.backend.uncounted():
+            gateway.run("panel/records.keep_members", sample)
     firms = gateway.table("panel/network.renumbered_firms", sample)
     gateway.drop(sample.firms, sample.kept_firms, sample.match_sums)
     subset = Subset(np.ones(count, np.bool_), sample.subset.movers)
     kept_firms = gateway.load(firm_number=np.arange(count, dtype=np.int32))
-    return replace(sample, match_sums=None, firms=firms, subset=subset, kept_firms=kept_firms)
+    sample = replace(sample, match_sums=None, is_narrow=True)
+    return replace(sample, firms=firms, subset=subset, kept_firms=kept_firms)
 
 
 def fetch_network(
@@ -127,9 +133,12 @@ def fetch_network(
     """`movers` and their ordered `matches` are used if they have been made already."""
     _require_movers(panel.counts)
     hold_network(job, _most_units(job, panel, unit), panel.counts.firms)
-    movers = movers or job.gateway.table("panel/network.movers", panel)
+    if panel.numbered:
+        movers, stayers = panel.numbered.movers(), panel.numbered.stayer_counts()
+    else:
+        movers = movers or job.gateway.table("panel/network.movers", panel)
+        stayers = job.gateway.arrays("panel/network.stayer_counts", panel)
     units, rows = fetch_units(job, panel, movers, unit, matches)
-    stayers = job.gateway.arrays("panel/network.stayer_counts", panel)
     return Network(movers, units, rows, stayers["rows"], stayers["workers"], stayers["single_rows"])
 
 
@@ -180,6 +189,8 @@ def fetch_units(
         order = [name for name in panel.columns if name not in ("worker", "firm")]
         key = following(identifier("record", name) for name in order)
         units = gateway.arrays("panel/network.rows_as_units", panel, movers=movers, unit_key=key)
+    elif unit == "match" and panel.numbered:
+        units, panel.numbered.units = panel.numbered.units, {}
     elif unit == "match" and panel.match_sums:
         units = gateway.arrays("panel/network.matches_as_units", panel, movers=movers)
     else:

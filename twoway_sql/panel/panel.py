@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from ..errors import SampleError
 from ..jobs.job import Job
 from ..results.tables import SAMPLE, Result, View
 from ..sql import Sql, identifier, joined, literal, render
 from .fields import Term
+
+if TYPE_CHECKING:
+    from .numbered import Numbered
 
 Paneled = TypeVar("Paneled", bound="Panel")
 
@@ -35,6 +38,7 @@ class Panel:
     by_worker: a table whose rows are in the order of the workers: `records`, until it is replaced.
     by_match: the estimator needs every match's sums, so a warehouse may send them at once. They
         are then `match_sums`, until the records change.
+    numbered: the records' ids as numbers, with which kernels do the work of sorting and grouping.
     careers: a row of sums for each worker.
     firms: each firm with its `firm_number`.
     periods: each period that the first rows had, with its rows and its highest outcome.
@@ -53,6 +57,7 @@ class Panel:
     by_worker: Sql | None = None
     by_match: bool = False
     match_sums: Sql | None = None
+    numbered: "Numbered | None" = None
     careers: Sql | None = None
     firms: Sql | None = None
     periods: Sql | None = None
@@ -84,6 +89,12 @@ class Panel:
     def squared_weights(self) -> Sql:
         return Sql("sum(weight * weight)") if "weight" in self.columns else self.total_weight
 
+    def with_records(self: Paneled, records: Sql) -> Paneled:
+        """What was known of the earlier records by their rowids or matches is forgotten."""
+        if self.numbered:
+            self.numbered.release()
+        return replace(self, records=records, match_sums=None, numbered=None)
+
     def after(self: Paneled, rule: str, counts: Counts) -> Paneled:
         return replace(self, steps=(*self.steps, (rule, counts)))
 
@@ -100,9 +111,15 @@ class Panel:
             )
 
 
-def sum_careers(job: Job, panel: Paneled, find_repeats: bool = False) -> Paneled:
+def sum_careers(job: Job, panel: Paneled, find_repeats: bool = False, more: str = "") -> Paneled:
+    """`more` has further columns for `match_sums`, if a warehouse makes those."""
     gateway, repeats, join_bits = job.gateway, Sql("false"), Sql("")
     gateway.drop(panel.careers, panel.match_sums)
+    if panel.numbered:
+        # Rows that lack a weight are dropped only after the main job is chosen.
+        weight = Sql("coalesce(weight, 0)") if "weight" in panel.columns else None
+        periods = panel.periods if find_repeats else None
+        return replace(panel, careers=panel.numbered.sum_careers(panel.net, weight, periods))
     if find_repeats:
         repeats = render("panel/rules.may_repeat")
         bits = gateway.table("panel/records.period_bits", records=panel.periods)
@@ -114,7 +131,8 @@ def sum_careers(job: Job, panel: Paneled, find_repeats: bool = False) -> Paneled
         return replace(panel, careers=careers, match_sums=None)
     bits = Sql("bit_or(bit)" if find_repeats else "0")
     with gateway.backend.copying():
-        sums = gateway.table("panel/records.match_sums", panel, bits=bits, join_bits=join_bits)
+        slots = {"bits": bits, "join_bits": join_bits, "more": Sql(more)}
+        sums = gateway.table("panel/records.match_sums", panel, **slots)
     repeats = render("panel/records.repeats_in_matches") if find_repeats else repeats
     careers = gateway.table("panel/records.careers_of_matches", match_sums=sums, repeats=repeats)
     return replace(panel, careers=careers, match_sums=sums)
@@ -125,4 +143,4 @@ def rewrite(job: Job, panel: Paneled, step: str, *added: str, **values: object) 
     kept = [name for name in panel.columns if name not in added]
     records = job.gateway.table(step, panel, kept=joined(map(identifier, kept)), **values)
     job.gateway.drop(panel.records)
-    return replace(panel, records=records, match_sums=None, columns=(*kept, *added))
+    return replace(panel.with_records(records), columns=(*kept, *added))

@@ -7,35 +7,46 @@ from dataclasses import replace
 from ..errors import TwowayError
 from ..inputs.sources import Source
 from ..jobs.job import Job
-from ..sql import Sql, aliased, following, identifier, joined
+from ..sql import Sql, aliased, following, identifier, joined, subquery
 from .cautions import warn_of_heap, warn_of_missing_covariates, warn_of_side_jobs
 from .checks import Checks
 from .fields import Field, read_fields, terms_of
 from .panel import Counts, Panel, Steps, sum_careers
 from .suspects import Suspects
 
+# With fewer rows, numbering the ids saves less than it takes to load its kernels.
+NUMBERED_ROWS = 100_000
+_NUMBERED_TYPES = re.compile(r"VARCHAR|U?(TINYINT|SMALLINT|INTEGER)|BIGINT")
+
 
 def read_panel(
-    job: Job, source: Source, fields: Mapping[str, Field] | None = None, by_match: bool = False
+    job: Job,
+    source: Source,
+    fields: Mapping[str, Field] | None = None,
+    by_match: bool = False,
+    in_arrays: bool = False,
 ) -> Panel:
     """Read the source, once, and keep the main job of each worker and period.
 
-    The fields are by default those of the shared options.
+    The fields are by default those of the shared options. `in_arrays` is for a caller who needs
+    only `akm`'s sums by match, of all records at once: the ids are then numbered if they can be.
 
     A main job that lacks a control or a weight is dropped only then, so that a second job does
     not take its place and look like a move.
     """
     gateway, fields = job.gateway, fields or read_fields(job, source)
     columns = joined(aliased(field.value, name) for name, field in fields.items())
-    records = gateway.table("panel/records.records", columns=columns, relation=source.relation)
+    records = subquery("inputs/sources.select", columns=columns, relation=source.relation)
+    numbers_ids = in_arrays and _can_number(job, records)
+    step = "panel/records.unsorted" if numbers_ids else "panel/records.records"
+    records = gateway.table(step, relation=records)
     gateway.drop(*source.notes.copies)
     job.progress.show("applying the sample rules")
     first = apply_keep(job, records, fields)
     checks = Checks(gateway, records, fields)
     period = Sql("period" if "period" in fields else "CAST(0 AS INTEGER)")
-    tally = gateway.table(
-        "panel/records.tally", records=records, period=period, usable=checks.of_core
-    )
+    tests = {"usable": checks.of_core, "complete": checks.of_others or True}
+    tally = gateway.table("panel/records.tally", records=records, period=period, **tests)
     rows, usable, centre, spread = checks.census(tally)
     tops = gateway.table("panel/records.tops", tally=tally)
     panel = Panel(
@@ -45,12 +56,15 @@ def read_panel(
         spread=spread,
         terms=terms_of(fields),
         periods=tops,
-        by_worker=records,
+        by_worker=None if numbers_ids else records,
         by_match=by_match,
     )
     before = Counts(*gateway.row("panel/records.quick_counts", panel)) if usable < rows else None
     if before:
         gateway.run("panel/records.drop_unusable", panel, usable=checks.of_core)
+    if numbers_ids:
+        panel = _with_numbers(job, panel, usable)
+        records = checks.records = panel.records
     panel = recount(job, panel, "no missing values", find_repeats="period" in fields)
     panel = replace(
         panel, steps=(*first, ("keep" if first else "input", before or panel.counts), *panel.steps)
@@ -71,10 +85,7 @@ def read_panel(
             panel = apply_rule(job, panel, "main job", step, main_job=main_job, tie_breaks=ties)
         warn_of_side_jobs(job, panel)
     if checks.of_others:
-        checks.check_others()
-        step = "panel/records.drop_unusable"
-        panel = apply_rule(job, panel, "no missing covariates", step, usable=checks.of_others)
-        warn_of_missing_covariates(job, panel)
+        panel = _with_covariates(job, panel, checks, tally)
     if "top_code" not in fields:
         warn_of_heap(job, panel)
         return panel
@@ -82,6 +93,38 @@ def read_panel(
     from .top_codes import impute
 
     return impute(job, panel, fields)
+
+
+def _with_covariates(job: Job, panel: Panel, checks: Checks, tally: Sql) -> Panel:
+    rule, (lacks,) = (
+        "no missing covariates",
+        job.gateway.row("panel/records.any_lacks", tally=tally),
+    )
+    checks.check_others(lacks)
+    if not lacks:
+        return panel.after(rule, panel.counts)
+    panel = apply_rule(job, panel, rule, "panel/records.drop_unusable", usable=checks.of_others)
+    warn_of_missing_covariates(job, panel)
+    return panel
+
+
+def _can_number(job: Job, records: Sql) -> bool:
+    if job.gateway.backend.withholds(records):
+        return False
+    types = job.gateway.columns(records)
+    return all(_NUMBERED_TYPES.fullmatch(types[name]) for name in ("worker", "firm"))
+
+
+def _with_numbers(job: Job, panel: Panel, rows: int) -> Panel:
+    """Where the rows are few or memory is short, the records are put in order after all."""
+    if rows >= NUMBERED_ROWS:
+        from .ids import number_ids
+
+        if numbered := number_ids(job, panel.records):
+            return replace(panel, numbered=numbered)
+    records = job.gateway.table("panel/records.records", relation=panel.records)
+    job.gateway.drop(panel.records)
+    return replace(panel, records=records, by_worker=records)
 
 
 def apply_keep(job: Job, records: Sql, fields: Mapping[str, Field]) -> Steps:
@@ -107,10 +150,11 @@ def recount(job: Job, panel: Panel, rule: str, find_repeats: bool = False) -> Pa
     """Make `careers` and `firms` from the rows that a rule has left."""
     job.gateway.drop(panel.firms)
     panel = sum_careers(job, panel, find_repeats)
-    panel = replace(
-        panel,
-        firms=job.gateway.table("panel/records.firms", records=panel.match_sums or panel.records),
-    )
+    if panel.numbered:
+        firms = panel.numbered.firms()
+    else:
+        firms = job.gateway.table("panel/records.firms", records=panel.match_sums or panel.records)
+    panel = replace(panel, firms=firms)
     return panel.after(rule, Counts(*job.gateway.row("panel/records.counts", panel)))
 
 

@@ -17,22 +17,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..decomposition import Components
-from ..draws import normal_table, normals, stream_key
-from ..jit import Floats, Integers, Threads, kernel, sums_by
-from ..lanes import LANES, new_block, store
+from ..draws import normal_table, stream_key
+from ..jit import Floats, Threads, sums_by
+from ..lanes import LANES, new_block
 from ..linalg.laplacian import LaplacianSolver
 from ..panel.design import Movers, Stayers
-from ..panel.rows import Blocks, Rows, by_firm, sums_of_runs
+from ..panel.rows import Blocks, Rows, combine
 from .corrections import Corrector
 from .effects import effects_given, firm_sizes, inner
 from .estimator import TARGET, AkmFit
+from .noise_passes import HALF, add_demeaned, collapse, draw_errors, take_out
 from .variances import FIRM_PRIOR
 
 # Blocks of draws stop at the target, or when they have passed over this many rows in all.
 FEWEST_BLOCKS, MOST_BLOCKS, _MOST_ROWS = 4, 48, 3_000_000
 # A smaller bias, as a part of var_firm, is left as it is.
 MATTERS = 0.005
-_HALF = LANES // 2
 # Beside a draw's own noise, these digits are enough.
 _TOLERANCE = 1e-3
 
@@ -59,13 +59,6 @@ class _Piece:
             own = np.flatnonzero(np.repeat(moves, np.diff(rows.start)))
             self.units = np.union1d(self.matches, own)
         self.moving = np.repeat(moves, np.diff(np.searchsorted(self.units, rows.start)))
-
-    def collapse(self, values: Floats, runs: Integers) -> tuple[Floats, Floats, Floats]:
-        """The weights of some runs, and the means and sums of squares about them, by lane."""
-        weight = np.add.reduceat(self.rows.weight, runs[:-1])[:, None]
-        mean = sums_of_runs(runs, self.rows.weight, values) / weight
-        squares = sums_of_runs(runs, self.rows.weight, values * values)
-        return weight, mean, np.maximum(squares - weight * mean * mean, 0)
 
 
 class NoiseSimulator:
@@ -95,11 +88,11 @@ class NoiseSimulator:
 
         def observe(piece: _Piece) -> tuple[Floats, ...]:
             rows = piece.rows
-            within = piece.collapse((self._blocks.matrix(rows) @ residual)[:, None], piece.matches)[
-                2
-            ]
-            firm, freedom = rows.firm[piece.matches[:-1]], np.diff(piece.matches) - 1.0
-            return sums_by(firm, within[:, 0], firms), sums_by(firm, freedom, firms)
+            net, first = combine(rows, self._blocks, residual), piece.matches[:-1]
+            size, total, squares = (np.add.reduceat(rows.weight * net**k, first) for k in range(3))
+            firm, freedom = rows.firm[first], np.diff(piece.matches) - 1.0
+            within = np.maximum(squares - total * total / size, 0)
+            return sums_by(firm, within, firms), sums_by(firm, freedom, firms)
 
         within, freedom = self._threads.add(observe, self._pieces)
         seen = np.array([np.sum(within), inner(self._movers.weight * left, left)])
@@ -113,8 +106,8 @@ class NoiseSimulator:
             report(LANES * len(draws), LANES * most)
             draws.append(self._draw(np.sqrt(pattern), stream_key(seed, 2, len(draws))))
             kinds = (
-                np.hstack([d[:, :_HALF] for d in draws]),
-                np.hstack([d[:, _HALF:] for d in draws]),
+                np.hstack([d[:, :HALF] for d in draws]),
+                np.hstack([d[:, HALF:] for d in draws]),
             )
             sizes = np.column_stack([kind[:2].mean(axis=1) for kind in kinds])
             mix = np.linalg.lstsq(sizes, seen, rcond=1e-9)[0]
@@ -134,59 +127,43 @@ class NoiseSimulator:
     def _errors(self, number: int, sd: Floats, key: np.uint64) -> Floats:
         piece = self._pieces[number]
         rows, first = piece.rows, sum(len(earlier.rows.firm) for earlier in self._pieces[:number])
-        equal = self._fit.corrector.conventions.equal_variances
-        errors = np.empty((len(rows.firm), LANES))
-        _draw_errors(key, first, piece.matches, sd[rows.firm], normal_table(), errors)
-        if not equal:
-            errors[:, :_HALF] /= np.sqrt(rows.weight)[:, None]
-        return errors
+        own = rows.weight ** (0.0 if self._fit.corrector.conventions.equal_variances else -0.5)
+        return draw_errors(key, first, piece.matches, sd[rows.firm], own, normal_table())
 
     def _draw(self, sd: Floats, key: np.uint64) -> Floats:
         """By lane: the two sizes of residuals, and what the controls add to each estimate."""
         firms, numbers, threads = len(sd), range(len(self._pieces)), self._threads
+        blocks, edges = self._blocks, np.cumsum([0, *(p.moving.sum() for p in self._pieces)])
 
         def sums(number: int) -> tuple[Floats, Floats]:
-            rows = self._pieces[number].rows
-            errors = rows.demeaned(self._errors(number, sd, key))
-            of_firms = by_firm(rows.firm, rows.weight, firms) @ errors
-            return (self._blocks.matrix(rows).T @ (rows.weight[:, None] * errors))[:-1], of_firms
+            found = np.zeros((blocks.columns, LANES)), np.zeros((firms, LANES))
+            add_demeaned(self._pieces[number].rows, blocks, self._errors(number, sd, key), *found)
+            return found
 
-        within, of_firms = threads.add(sums, numbers)
-        coefficients = np.vstack([self._refit(within, of_firms, _TOLERANCE), np.zeros(LANES)])
+        by_column, of_firms = threads.add(sums, numbers)
+        coefficients = np.ascontiguousarray(self._refit(by_column, of_firms, _TOLERANCE))
+        means = np.empty((edges[-1], LANES))
 
-        def reduce(number: int) -> tuple[Floats, ...]:
-            piece = self._pieces[number]
-            rows, errors = piece.rows, self._errors(number, sd, key)
-            fitted = self._blocks.matrix(rows) @ coefficients
-            net, weighted = errors - fitted, rows.weight[:, None] * fitted
-            moments = np.array([np.einsum("ij,ij->j", weighted, other) for other in (fitted, net)])
-            own[number] = []
-            for outcome in (errors, net):
-                weight, mean, squares = piece.collapse(outcome, piece.units)
-                own[number].append((mean[piece.moving], squares.sum(axis=0)))
-                stays = ~piece.moving
-                weight, mean, squares = weight[stays], mean[stays], squares[stays]
-                variance = squares / np.maximum(np.diff(piece.units)[stays, None] - 1, 1)
-                firm = rows.firm[piece.units[:-1][stays]]
-                totals = [weight * mean * mean, squares, variance, weight * variance]
-                moments = np.vstack([moments, *(total.sum(axis=0) for total in totals)])
-                own[number].append(by_firm(firm, weight[:, 0], firms) @ mean)
-            within = piece.collapse(net, piece.matches)[2].sum(axis=0)
-            stayers = own[number].pop(1), own[number].pop()
-            return moments, within, by_firm(rows.firm, rows.weight, firms) @ fitted, *stayers
+        def of_errors(number: int, errors: Floats | None = None) -> tuple[Floats, Floats]:
+            piece, by_firm = self._pieces[number], np.zeros((firms, LANES))
+            errors = self._errors(number, sd, key) if errors is None else errors
+            own = means[edges[number] : edges[number + 1]]
+            return collapse(piece.rows, piece.units, piece.moving, errors, own, by_firm), by_firm
 
-        own: dict[int, list[Any]] = {}
-        moments, sizes, fitted_by_firm, *stayer_sums = threads.add(reduce, numbers)
-        found = []
-        for kind in range(2):
-            means, squares = zip(*(own[number][kind] for number in numbers), strict=True)
-            totals = moments[2 + 4 * kind : 6 + 4 * kind]
-            found.append(
-                self._estimates(
-                    np.vstack(means), np.sum(squares, axis=0), stayer_sums[kind], totals
-                )
-            )
-        (known, _, _, _), (net, effects, net_mean, between) = found
+        def of_net(number: int) -> tuple[Floats, ...]:
+            piece, errors = self._pieces[number], self._errors(number, sd, key)
+            fitted = np.zeros((firms, LANES))
+            moments = take_out(piece.rows, blocks, coefficients, errors, fitted)
+            totals, by_firm = of_errors(number, errors)
+            within = totals[0]
+            if piece.units is not piece.matches:
+                staying, unused = np.zeros(len(piece.matches), np.bool_), np.zeros_like(fitted)
+                within = collapse(piece.rows, piece.matches, staying, errors, means, unused)[0]
+            return totals, by_firm, moments, within, fitted
+
+        known = self._estimates(means, *threads.add(of_errors, numbers))[0]
+        totals, by_firm, moments, sizes, fitted_by_firm = threads.add(of_net, numbers)
+        net, effects, net_mean, between = self._estimates(means, totals, by_firm)
         size = self._size.sum()
         mean = fitted_by_firm.sum(axis=0) / size
         with_firms = np.einsum("ij,ij->j", fitted_by_firm, effects) / size
@@ -196,22 +173,20 @@ class NoiseSimulator:
         return np.vstack([sizes, between, added[0], *controls, added[1:]])
 
     def _estimates(
-        self, means: Floats, squares: Floats, stayer_sums: Floats, totals: Floats
+        self, means: Floats, totals: Floats, stayer_sums: Floats
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """By lane: var_outcome and the components, firm effects, the mean, and residual squares."""
         movers, fit, firms = self._movers, self._fit, len(self._size)
-        gaps = means - np.repeat(
-            sums_of_runs(movers.start, movers.share, means), np.diff(movers.start), axis=0
-        )
-        block = new_block(firms)
-        block[:] = by_firm(movers.firm, movers.weight, firms) @ gaps
+        block, piece = new_block(firms), self._pieces[0].rows
+        units = piece._replace(start=movers.start, firm=movers.firm, weight=movers.weight)
+        add_demeaned(units, self._blocks.only([]), means, block, block)
         self._solver.solve(block, _TOLERANCE / 10)
 
         def of(lane: int) -> tuple[Any, ...]:
             # Only the totals of these fields are used.
             names = ("squares", "within", "variance", "weighted_variance")
             fields = {
-                name: total[lane : lane + 1] for name, total in zip(names, totals, strict=True)
+                name: total[lane : lane + 1] for name, total in zip(names, totals[1:], strict=True)
             }
             stayers = replace(self._stayers, outcome=stayer_sums[:, lane], **fields)
             units = movers.with_outcome(means[:, lane].copy())
@@ -219,7 +194,7 @@ class NoiseSimulator:
             methods = Corrector(units, stayers, effects, fit.corrector.conventions).correct(
                 fit.exposures
             )
-            total = effects.var_units + self._with_rows * squares[lane] / effects.size
+            total = effects.var_units + self._with_rows * totals[0, lane] / effects.size
             estimates = [total, *(x for m in list(fit.methods)[1:] for x in methods[m].estimate)]
             between = inner(units.weight * effects.residual, effects.residual)
             return estimates, effects.firm, effects.mean, between
@@ -235,15 +210,3 @@ def _pooled(squares: Floats, freedom: Floats) -> Floats:
     size, overall = np.frexp(freedom)[1], squares.sum() / freedom.sum()
     alike = (sums_by(size, squares) + FIRM_PRIOR * overall) / (sums_by(size, freedom) + FIRM_PRIOR)
     return (squares + FIRM_PRIOR * alike[size]) / (freedom + FIRM_PRIOR)
-
-
-@kernel
-def _draw_errors(
-    key: np.uint64, first: int, matches: Integers, sd: Floats, table: Floats, errors: Floats
-) -> None:
-    """In the second half of the lanes, all rows of a match have its first row's draw."""
-    for match in range(len(matches) - 1):
-        for row in range(matches[match], matches[match + 1]):
-            store(errors, row, normals(key, first + row, table) * sd[row])
-            for lane in range(_HALF, LANES):
-                errors[row, lane] = errors[matches[match], lane]

@@ -7,6 +7,7 @@ import numpy as np
 from ..jit import Floats, Integers, sums_by
 from ..panel.design import Movers, Stayers
 from ..panel.pruning import find_sets
+from ..panel.stayers import stayer_sums
 
 
 def leave_out_design(
@@ -32,9 +33,8 @@ def leave_out_design(
     kept = find_sets(start, movers.firm, *whole, pause=pause).leave_out
     if kept.firms.sum() < 2:
         return None
-    stays = ~moves & (rows > 1)
+    stays = ~moves & (rows > 1) & kept.firms[firm]
     at, rows, outcome, within = firm[stays], rows[stays], outcome[stays], within[stays]
-    variance, ones = within / (rows - 1), np.ones(len(rows))
-    sums = [rows, rows * outcome, rows * outcome**2, within, variance, rows * variance, ones, rows]
-    by_firm = [sums_by(at, values, firms)[kept.firms] for values in sums]
-    return movers.restrict(kept), Stayers(*by_firm, *np.zeros((3, kept.firms.sum())))
+    total, number = rows * outcome, np.cumsum(kept.firms) - 1
+    careers = {"rows": rows, "weight": rows, "total": total, "squares": within + total * outcome}
+    return movers.restrict(kept), stayer_sums(number[at], careers, int(kept.firms.sum()))

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Integers, Threads, helper, kernel
+from ..jit import Floats, Integers, Threads, kernel
 from .controls import Regression
 from .products import symmetric
-from .rows import Blocks, Rows, combine, entry
+from .rows import Blocks, Career, Rows, add_square, combine, entry, moves, sum_career
 
 _CLUSTERS = ("worker", "match", "firm")
 _WORKER, _MATCH, _FIRM = range(3)
@@ -55,11 +55,11 @@ def score_products(
 
     def products(rows: Rows) -> tuple[Floats, list[Any]]:
         error = _errors(rows, combine(rows, blocks, fitted.residual), firm_effect)
-        meat, upper = np.zeros((2, columns, columns))
+        meat, half = np.zeros((2, columns, columns))
         if kind != _FIRM:
-            movers = _add_careers(rows, blocks, error, kind == _WORKER, upper)
+            movers = _add_careers(rows, blocks, error, kind == _WORKER, Career.empty(columns), half)
         if kind == _WORKER:
-            return symmetric(upper), [tuple(part.copy() for part in movers)]
+            return symmetric(half), [[part.copy() for part in movers]]
         room = max(_BUFFER // columns, np.diff(rows.start).max())
         scores = whole if kind == _FIRM else np.zeros((room, columns))
         worker, slot = 0, np.full(firms, -1)
@@ -67,7 +67,7 @@ def score_products(
             worker, used = _add_scores(worker, rows, blocks, of_firms, kind, slot, error, scores)
             meat += scores[:used].T @ scores[:used]
             scores[:used] = 0
-        return meat + symmetric(upper), []
+        return meat + symmetric(half), []
 
     meat, of_movers = threads.add(products, batches, width=kind == _FIRM)
     if of_movers:
@@ -80,14 +80,10 @@ def _of_firm_effects(of_movers: list[Any], of_firms: Floats, threads: Threads) -
 
     That is E'(F'F E − 2 F'A), made symmetric: a dense product for each firm, and not each mover.
     """
-    values, places, lengths = map(np.concatenate, zip(*of_movers, strict=True))
-    del of_movers[:]
+    values, places, lengths = (_joined(of_movers, k) for k in range(3))
     (firms, columns), start = of_firms[:, :-1].shape, np.append(0, np.cumsum(lengths))
-    at_firms = np.flatnonzero(places >= columns)
-    at_firms = at_firms[np.argsort(places[at_firms], kind="stable")]
-    first = np.searchsorted(places[at_firms], np.arange(columns, columns + firms + 1))
-    mover, step = np.searchsorted(start, at_firms, "right") - 1, max(_BUFFER // columns, 1)
-    runs = values[at_firms]
+    first, mover, runs = _transposed(start, places, values, columns, firms)
+    step = max(_BUFFER // columns // 2, 1)
 
     def sums(low: int) -> Floats:
         own = first[low : low + step + 1]
@@ -99,6 +95,34 @@ def _of_firm_effects(of_movers: list[Any], of_firms: Floats, threads: Threads) -
         found = np.vstack(threads.map(sums, lows[done : done + 2 * threads.count]))
         added += of_firms[lows[done] :][: len(found), :-1].T @ found
     return (added + added.T) / 2
+
+
+def _joined(parts: list[list[Any]], k: int) -> Any:
+    """Each part's array k, which is freed."""
+    arrays = [part[k] for part in parts]
+    for part in parts:
+        part[k] = None
+    return np.concatenate(arrays)
+
+
+@kernel
+def _transposed(
+    start: Integers, places: Integers, values: Floats, columns: int, firms: int
+) -> tuple[Integers, Integers, Floats]:
+    """F by firm: where each firm's entries start, and their movers and values."""
+    first = np.zeros(firms + 2, np.int64)
+    for place in places:
+        first[max(place - columns, 0) + 2] += place >= columns
+    for firm in range(firms):
+        first[firm + 2] += first[firm + 1]
+    mover, runs = np.empty(first[-1], np.int32), np.empty(first[-1])
+    for owner in range(len(start) - 1):
+        for k in range(start[owner], start[owner + 1]):
+            if places[k] >= columns:
+                following = places[k] - columns + 1
+                mover[first[following]], runs[first[following]] = owner, values[k]
+                first[following] += 1
+    return first[:-1], mover, runs
 
 
 @kernel
@@ -154,51 +178,32 @@ def _errors(rows: Rows, net: Floats, firm_effect: Floats) -> Floats:
     return net
 
 
-@helper
-def _moves(firm: Integers, begin: int, end: int) -> bool:
-    moves = False
-    for row in range(begin, end):
-        moves |= firm[row] != firm[begin]
-    return moves
-
-
 @kernel
 def _add_careers(
-    rows: Rows, blocks: Blocks, error: Floats, with_movers: bool, upper: Floats
+    rows: Rows, blocks: Blocks, error: Floats, with_movers: bool, career: Career, half: Floats
 ) -> tuple[Floats, Integers, Integers]:
-    """Add the products of each worker's few sums of error × column to `upper`.
+    """Add the products of each worker's few sums of error × column to `half`.
 
     Those are all of a stayer's scores. Movers' sums are also returned, with their errors by firm
     in further columns: the values, their columns, and how many each mover has.
     """
     start, firm = rows.start, rows.firm
-    columns, count = len(upper), len(blocks.number)
-    own, seen, present = np.empty(columns), np.full(columns, -1), np.empty(columns, np.int64)
+    columns, count = len(half), len(blocks.number)
     values = np.empty(len(firm) * count * with_movers)
     places, lengths = np.empty(len(values), np.int32), np.empty(len(start), np.int32)
     movers, filled = 0, 0
     for worker in range(len(start) - 1):
-        begin, end, found = start[worker], start[worker + 1], 0
-        moves = _moves(firm, begin, end)
-        if moves and not with_movers:
+        is_mover = moves(rows, worker)
+        if is_mover and not with_movers:
             continue
-        for row in range(begin, end):
-            for block in range(count - 1):
-                column, value = entry(rows, blocks, row, block)
-                if seen[column] != worker:
-                    seen[column], own[column], present[found] = worker, 0.0, column
-                    found += 1
-                own[column] += error[row] * value
-        for k in range(found):
-            for m in range(k + 1):
-                one, other = present[k], present[m]
-                upper[min(one, other), max(one, other)] += own[one] * own[other]
-        if moves:
-            before = filled
+        found = sum_career(rows, blocks, count - 1, error, worker, career)
+        add_square(career, found, 1.0, half)
+        if is_mover:
+            begin, before = start[worker], filled
             for k in range(found):
-                places[filled], values[filled] = present[k], own[present[k]]
+                places[filled], values[filled] = career.column[k], career.total[k]
                 filled += 1
-            for row in range(begin, end):
+            for row in range(begin, start[worker + 1]):
                 if row == begin or firm[row] != firm[row - 1]:
                     places[filled], values[filled] = columns + firm[row], 0.0
                     filled += 1
@@ -229,13 +234,13 @@ def _add_scores(
     mean = np.empty(columns)
     for worker in range(first, len(start) - 1):
         begin, end = start[worker], start[worker + 1]
-        moves = _moves(firm, begin, end)
-        if kind == _MATCH and not moves:
+        is_mover = moves(rows, worker)
+        if kind == _MATCH and not is_mover:
             continue
         if kind == _MATCH and used + end - begin > len(scores):
             return worker, used
         # A worker's errors add up to zero, so the means matter only to clusters within a career.
-        if moves:
+        if is_mover:
             mean[:], career = 0.0, 0.0
             for row in range(begin, end):
                 career += weight[row]
@@ -258,7 +263,7 @@ def _add_scores(
                 column, value = entry(rows, blocks, row, block)
                 score[column] += error[row] * value
             run += error[row]
-            if moves and (row + 1 == end or firm[row + 1] != firm[row]):
+            if is_mover and (row + 1 == end or firm[row + 1] != firm[row]):
                 effects = of_firms[firm[row]]
                 for column in range(columns):
                     score[column] -= run * (effects[column] + mean[column])

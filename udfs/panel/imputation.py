@@ -188,9 +188,9 @@ def _fit_block(
         if not seen[column]:
             seen[column] = True
             step[column] += noise * np.sqrt(precision[column]) * _normal(key, row, table)
-    for column in range(blocks.first[block], blocks.first[block + 1]):
-        step[column] = (step[column] - ridge * coefficients[column]) / precision[column]
-        coefficients[column] += step[column]
+    for level in range(blocks.first[block], blocks.first[block + 1]):
+        step[level] = (step[level] - ridge * coefficients[level]) / precision[level]
+        coefficients[level] += step[level]
     for row in range(len(error)):
         column, value = entry(rows, blocks, row, block)
         error[row] -= value * step[column]

@@ -31,3 +31,8 @@ def inference_bytes(units: int, firms: int, threads: int) -> int:
 def projection_bytes(units: int, workers: int, effects: int, covariates: int) -> int:
     """Each covariate has sums by effect, twice, and a response of every mover's unit and stayer."""
     return 8 * covariates * (2 * effects + units + workers)
+
+
+def numbering_bytes(rows: int, ids: int, words: int) -> int:
+    """While this many ids of so many words are numbered, and their rows are summed."""
+    return min(rows, 2**18) * (30 + 40 * words) + 60 * rows + ids * (70 + 40 * words)

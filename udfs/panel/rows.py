@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..jit import Floats, Integers, helper, kernel
 
@@ -140,11 +141,59 @@ def whole_workers(batches: Iterable[tuple[Any, Any, Any, Any, Any]]) -> Iterator
 
 
 @helper
-def entry(rows: Rows, blocks: Blocks, row: int, block: int) -> tuple[int, float]:
-    """A row's column and value in a block."""
-    grouping, number = blocks.grouping[block], blocks.number[block]
-    column = blocks.first[block] + (rows.level[grouping, row] if grouping >= 0 else 0)
-    return column, rows.value[number, row] if number >= 0 else 1.0
+def entry(rows: Rows, blocks: Blocks, row: int, block: int) -> tuple[Any, float]:
+    """A row's column and value in a block. Unsigned indices spare the test for negative ones."""
+    at, own = np.uint64(row), np.uint64(block)
+    grouping, number = blocks.grouping[own], blocks.number[own]
+    level = rows.level[np.uint64(grouping), at] if grouping >= 0 else 0
+    value = rows.value[np.uint64(number), at] if number >= 0 else 1.0
+    return np.uint64(blocks.first[own] + level), value
+
+
+@helper
+def moves(rows: Rows, worker: int) -> bool:
+    found, begin = False, np.uint64(rows.start[worker])
+    for row in range(begin, np.uint64(rows.start[worker + 1])):
+        found |= rows.firm[row] != rows.firm[begin]
+    return found
+
+
+class Career(NamedTuple):
+    """One worker's sums of the few columns that they have. `place` finds a column in `column`."""
+
+    column: NDArray[np.uint64]
+    total: Floats
+    place: NDArray[np.uint64]
+
+    @classmethod
+    def empty(cls, columns: int) -> "Career":
+        return cls(np.zeros(columns, np.uint64), np.zeros(columns), np.zeros(columns, np.uint64))
+
+
+@helper
+def sum_career(
+    rows: Rows, blocks: Blocks, count: int, factor: Floats, worker: int, career: Career
+) -> np.uint64:
+    """Of a factor times the first `count` blocks. Returns how many columns the worker has."""
+    found = np.uint64(0)
+    for row in range(np.uint64(rows.start[worker]), np.uint64(rows.start[worker + 1])):
+        for block in range(count):
+            column, value = entry(rows, blocks, row, block)
+            k = career.place[column]
+            if k >= found or career.column[k] != column:
+                k, found = found, found + np.uint64(1)
+                career.place[column], career.column[k], career.total[k] = k, column, 0.0
+            career.total[k] += factor[row] * value
+    return found
+
+
+@helper
+def add_square(career: Career, found: np.uint64, scale: float, half: Floats) -> None:
+    """Add each product of two of the sums once, on either side of the diagonal."""
+    for k in range(found):
+        column, total = career.column[k], career.total[k] * scale
+        for m in range(k + np.uint64(1)):
+            half[column, career.column[m]] += total * career.total[m]
 
 
 @kernel

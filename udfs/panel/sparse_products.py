@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..jit import Floats, Integers, Threads, kernel
 from ..lanes import load, look_ahead, new_block, store, zeros
-from .rows import Blocks, Rows, by_firm, entry, summing
+from .rows import Blocks, Rows, by_firm, entry, moves, summing
 
 # The narrowest blocks, up to this many columns in all, meet nearly every other column. So their
 # products are summed densely.
@@ -76,9 +76,9 @@ def _of_wide(rows: Rows, blocks: Blocks, firms: int) -> tuple[Any, Any, Any]:
     means = sparse.diags_array(1 / rows.careers) @ by_worker
     gram = matrix.T.tocsr() @ (sparse.diags_array(rows.weight) @ matrix)
     owner = np.repeat(np.arange(len(start) - 1), np.diff(start))
-    moves = np.flatnonzero(np.diff(start)[owner] > 1)
-    gaps = by_run[moves] - sparse.diags_array(length[moves]) @ means[owner[moves]]
-    of_firms = by_firm(rows.firm[runs[moves]], np.ones(len(moves)), firms).tocsr() @ gaps
+    moving = np.flatnonzero(np.diff(start)[owner] > 1)
+    gaps = by_run[moving] - sparse.diags_array(length[moving]) @ means[owner[moving]]
+    of_firms = by_firm(rows.firm[runs[moving]], np.ones(len(moving)), firms).tocsr() @ gaps
     return gram, gram - by_worker.T.tocsr() @ means, of_firms
 
 
@@ -97,11 +97,10 @@ def _add_narrow(
     count, width = len(blocks.number), gram.shape[1]
     mean, own = np.empty(width), np.zeros(width)
     for worker in range(len(start) - 1):
-        begin, end, career, moves = start[worker], start[worker + 1], 0.0, False
+        begin, end, career, is_mover = start[worker], start[worker + 1], 0.0, moves(rows, worker)
         mean[:] = 0.0
         for row in range(begin, end):
             career += weight[row]
-            moves |= firm[row] != firm[begin]
             for block in range(count):
                 column, value = entry(rows, blocks, row, block)
                 if place[column] >= 0:
@@ -121,7 +120,7 @@ def _add_narrow(
                 for k in range(width):
                     gram[column, k] += value * own[k]
                     within[column, k] += value * (own[k] - mean[k])
-            if moves:
+            if is_mover:
                 for k in range(width):
                     of_firms[firm[row], k] += weight[row] * (own[k] - mean[k])
 

@@ -41,7 +41,7 @@ class WarehouseBackend(Backend):
         self._remote: dict[str, Relation] = {}
         # These have one row for each worker or match, which a step may fetch as it is.
         self._summed: set[str] = set()
-        self._is_copying = False
+        self._is_copying, self._is_counting = False, True
         self._numbers = itertools.count(1)
 
     def expose(self, data: Any) -> Any:
@@ -91,6 +91,14 @@ class WarehouseBackend(Backend):
         finally:
             self._is_copying = False
 
+    @contextmanager
+    def uncounted(self) -> Iterator[None]:
+        self._is_counting = False
+        try:
+            yield
+        finally:
+            self._is_counting = True
+
     def withholds(self, query: str) -> bool:
         return any(name in query for name in self._remote)
 
@@ -112,11 +120,12 @@ class WarehouseBackend(Backend):
         relation.handle = self.engine.keep(relation, self._query(query, scratch, False)[0])
         self._remote[name] = relation
 
-    def _delete(self, delete: Node, scratch: ExitStack) -> int:
-        removed, left = planning.split_by_delete(delete)
-        count = exp.select("count(*) AS removed").from_(removed.subquery("removed"))
-        ((rows,),) = self.local.execute(self._localized(count, scratch))
-        if rows:
+    def _delete(self, delete: Node, scratch: ExitStack) -> int | None:
+        (removed, left), rows = planning.split_by_delete(delete), None
+        if self._is_counting:
+            count = exp.select("count(*) AS removed").from_(removed.subquery("removed"))
+            ((rows,),) = self.local.execute(self._localized(count, scratch))
+        if rows != 0:
             self._keep(delete.this.name, left, scratch)
         return rows
 

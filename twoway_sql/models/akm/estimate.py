@@ -1,6 +1,8 @@
 """The part of `akm` between cleaned records and result tables: reduce, estimate, load back."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -63,15 +65,18 @@ def fit_panel(
     with_inference = settings.std_errors or any(covariates.values())
     added = added_by_inference(job, sample, covariates) if with_inference else 0
     require_room(job, sample.units, firms, added)
-    solver = firm_solver(sample.units, firms)
-    controls = None
+    # The solver is made on one thread, so DuckDB deletes the other rows meanwhile.
+    making = job.threads.start(partial(firm_solver, sample.units, firms))
+    if sample.terms or with_inference or sample.numbered:
+        sample = narrow(job, sample)
+    solver, controls = making.result(), None
     if sample.terms:
         choices = {"corrects_noise": True, "as_query": not with_inference}
         sample, controls = take_out_controls(
             job, sample, solver, settings.cluster, settings.unit, **choices
         )
-    elif with_inference:
-        sample = narrow(job, sample)
+    elif with_inference and sample.numbered:
+        sample = replace(sample, careers=sample.numbered.careers())
 
     conventions = Conventions(
         leave_out=settings.sample == "leave_out",
@@ -120,7 +125,7 @@ def fit_panel(
         tables["firm_effects"] = rank_firms(job, sample, firm_effects, model, variances)
     observed = joined(identifier(name) for name in _OBSERVED if name in sample.columns)
     observations = render("akm/effects.observations", sample, columns=observed, kept=worker_effects)
-    if controls or with_inference:
+    if sample.is_narrow:
         observations = render("inputs/sources.select", columns=observed, relation=sample.records)
     tables |= job.at_hand(observations=observations) | {
         "decomposition": DECOMPOSITION.of_rows(rows),
@@ -153,6 +158,8 @@ def decompose(
 
 
 def fetch_stayers(job: Job, sample: Sample, conventions: Conventions) -> Stayers:
+    if sample.numbered:
+        return sample.numbered.stayers()
     return Stayers(**job.gateway.arrays("akm/effects.stayer_sums", sample, conventions))
 
 
@@ -190,9 +197,14 @@ def load_effects(job: Job, sample: Sample, firm: Floats, mover: Floats) -> tuple
     """The tables of the firms' and the workers' effects. This is the last use of `careers`."""
     gateway, subset = job.gateway, sample.subset
     of_firms = gateway.load(firm_number=np.flatnonzero(subset.firms).astype(np.int32), effect=firm)
+    firms = gateway.table("akm/effects.firm_effects", sample, firm_values=of_firms)
+    if sample.numbered:
+        gateway.drop(sample.careers, of_firms)
+        workers = sample.numbered.worker_effects(firm, mover, sample.centre)
+        sample.numbered.release()
+        return firms, workers
     numbers = np.flatnonzero(subset.movers).astype(np.int32)
     of_movers = gateway.load(mover_number=numbers, effect=mover)
-    firms = gateway.table("akm/effects.firm_effects", sample, firm_values=of_firms)
     workers = gateway.table(
         "akm/effects.worker_effects", sample, firm_effects=firms, mover_values=of_movers
     )

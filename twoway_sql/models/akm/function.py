@@ -139,7 +139,10 @@ def akm(
     fields = read_fields(job, source)
     regressors, of_effects = read_covariates(job, source, covariates)
     fields |= of_effects
-    panel = read_panel(job, source, fields, by_match=True)
+    # The other choices make new records, and gain more from a sort by worker.
+    is_usual = (unit, weighting, moves_across_gaps) == ("match", "person_year", True)
+    in_arrays = is_usual and not (group_by or rolling or "top_code" in fields)
+    panel = read_panel(job, source, fields, by_match=True, in_arrays=in_arrays)
 
     warn_of_codes(job, source, panel, regressors["firm"])
 

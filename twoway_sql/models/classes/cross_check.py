@@ -123,10 +123,7 @@ def cross_check(
     """
     gateway, where = job.gateway, ""
     if not _has_room(job, sample):
-        job.warn(
-            f"{claim.method} is not checked against leave_out, for lack of memory. Raise "
-            "memory_limit."
-        )
+        _warn_of_memory(job, claim)
         return None
     job.progress.show("checking against the leave-out estimates")
     with gateway.scope(), suppress(SampleError, NumericalError):
@@ -153,9 +150,12 @@ def check_panel(job: Job, panel: Panel, claim: Claim) -> None:
     with job.gateway.scope(), suppress(SampleError, NumericalError):
         with _without_warnings(job):
             sample = choose_with_moves(job, subsample(job, panel, Sql("true")), "leave_out")
-            if sample.counts.rows < _MOST * panel.counts.rows or not _has_room(job, sample):
-                return
-            fixed = _quick_fit(job, sample, False, job.options["seed"])
+        if sample.counts.rows < _MOST * panel.counts.rows:
+            return
+        if not _has_room(job, sample):
+            _warn_of_memory(job, claim)
+            return
+        fixed = _quick_fit(job, sample, False, job.options["seed"])
         warn_of_gap(job, claim, fixed)
         _warn_of_bottleneck(job, claim.method, fixed)
 
@@ -176,7 +176,10 @@ def check_matches(
     movers, stayers = design
     size, threads = firm_sizes(movers, stayers), job.resources.threads
     needed = fit_bytes(len(movers.firm), len(size), threads, most_blocks(threads))
-    if size.sum() < _MOST * rows.sum() or needed > job.resources.free:
+    if size.sum() < _MOST * rows.sum():
+        return
+    if needed > job.resources.free:
+        _warn_of_memory(job, claim)
         return
     job.resources.hold_more(needed, "to check against leave_out")
     with suppress(NumericalError):
@@ -201,6 +204,12 @@ def _has_room(job: Job, sample: Sample) -> bool:
     threads = job.resources.threads
     needed = fit_bytes(len(sample.units.firm), sample.counts.firms, threads, fewest_blocks(threads))
     return needed <= job.resources.room
+
+
+def _warn_of_memory(job: Job, claim: Claim) -> None:
+    job.warn(
+        f"{claim.method} is not checked against leave_out, for lack of memory. Raise memory_limit."
+    )
 
 
 def _quick(firms: int, seed: int) -> Accuracy:

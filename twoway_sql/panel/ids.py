@@ -1,0 +1,79 @@
+"""Numbers the records' workers and firms in one pass, where their types and the memory allow."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..engines.arrays import Texts
+from ..jobs.job import Job
+from ..sql import Sql
+from ..udfs.panel import numbering
+from ..udfs.panel.careers import Order
+from ..udfs.panel.memory import numbering_bytes
+from .numbered import Numbered
+
+_IDS = ("worker", "firm")
+# Numbering may take this part of the memory, and an id this many words of eight bytes.
+_SHARE, _MOST_WORDS = 0.5, 16
+# Rows are numbered in 32 bits.
+_MOST_ROWS = 2**31 - 1
+
+
+class _TooLarge(Exception):
+    pass
+
+
+def number_ids(job: Job, records: Sql) -> Numbered | None:
+    """None if the ids are too long or too many. They are integers or text, and none is missing.
+
+    Memory is set aside for the usual number of short ids, and only if that fails for the most.
+    """
+    rowids = range(*job.gateway.row("panel/numbered.extent", records=records))
+    rows, most = len(rowids), _SHARE * job.resources.room
+    if rows > _MOST_ROWS or numbering_bytes(rows, rows // 10, 1) > most:
+        return None
+    wanted = numbering_bytes(rows, 3 * rows // 5, 2), numbering_bytes(rows, 2 * rows, _MOST_WORDS)
+    for budget in sorted({min(amount, most) for amount in wanted}):
+        job.resources.hold(budget, "to number the ids")
+        try:
+            return _within(job, records, rowids, budget)
+        except _TooLarge:
+            continue
+    job.resources.hold(0, "to sort the records")
+    return None
+
+
+def _within(job: Job, records: Sql, rowids: range, budget: float) -> Numbered:
+    rows, threads, types = len(rowids), job.threads, job.gateway.columns(records)
+    tables = {"worker": numbering.Numbering(rows // 5), "firm": numbering.Numbering()}
+    numbers: dict[str, Any] = {name: np.full(rows, -1, np.int32) for name in _IDS}
+
+    def add(batch: Mapping[str, Any], words: Mapping[str, int], name: str) -> None:
+        if isinstance(ids := batch[name], Texts):
+            keys = numbering.keys_of_texts(*ids, words[name])
+        else:
+            keys = numbering.keys_of_integers(ids)
+        numbers[name][batch["row"]] = tables[name](keys)
+
+    def rank(name: str) -> numbering.Keys:
+        keys, place = numbering.in_order(tables.pop(name).keys)
+        numbers[name] = np.append(place, np.int32(-1)).take(numbers[name])
+        return keys
+
+    casts = {name: Sql("VARCHAR" if types[name] == "VARCHAR" else "BIGINT") for name in _IDS}
+    words = dict.fromkeys(_IDS, 1)
+    for batch in job.gateway.batches(
+        "panel/numbered.ids", records=records, first=rowids.start, **casts
+    ):
+        for name in _IDS:
+            if isinstance(ids := batch[name], Texts):
+                words[name] = max(words[name], numbering.words_for(ids.start))
+        count, longest = sum(table.count for table in tables.values()), max(words.values())
+        if longest > _MOST_WORDS or numbering_bytes(rows, count, longest) > budget:
+            raise _TooLarge
+        threads.map(partial(add, batch, words), _IDS)
+    keys = dict(zip(_IDS, threads.map(rank, _IDS), strict=True))
+    order = Order.of(numbers.pop("worker"), numbers.pop("firm"), threads)
+    return Numbered(job, records, rowids, keys, order)
