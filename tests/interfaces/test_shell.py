@@ -14,6 +14,7 @@ from twoway_sql.declare import FUNCTIONS
 from twoway_sql.interfaces.shell import launch, startup
 from twoway_sql.interfaces.shell.prompt import split_statements
 from twoway_sql.macros.declarations import MACROS
+from twoway_sql.panel.records import NUMBERED_ROWS
 
 needs_bridge = pytest.mark.skipif(
     not (startup.EXTENSION.exists() and launch.find_shell()),
@@ -53,6 +54,25 @@ def results(process):
         found.append([tuple(row.values()) for row in rows])
         text = text[end:].strip()
     return found
+
+
+@needs_bridge
+@pytest.mark.parametrize("worker", ["-worker", "chr(233) || worker"])
+def test_enough_rows_to_number_their_ids(worker):
+    options = {"worker": worker, "fixed_effects": ["period"], "draws": 8}
+    process = shell(
+        "-batch", "-json", "-c",
+        f"""SELECT count(*) FROM twoway_simulate(workers := 30000, firms := 500);
+        FROM twoway_akm('twoway.simulate_panel',
+            {", ".join(f"{name} := {value!r}" for name, value in options.items())});
+        FROM twoway.akm_worker_effects ORDER BY worker""",
+    )  # fmt: skip
+    assert process.returncode == 0, process.stderr
+    fit = tw.akm(tw.simulate(workers=30_000, firms=500), **options)
+    assert fit["sample"].fetchall()[0][2] > NUMBERED_ROWS
+    expected = fit["worker_effects"].order("worker").fetchall()
+    # JSON keeps all digits, so only the order of sums differs.
+    assert dict(results(process)[-1]) == pytest.approx(dict(expected), abs=1e-9)
 
 
 @both

@@ -174,11 +174,10 @@ def test_flags(path, capsys):
 def test_arrays_stay_within_what_is_set_aside(path, monkeypatch, function, options, threads):
     # Compiling and importing come first.
     function(path, threads=threads, **options)
-    held, peaks, rooms, hold = [], [], {}, Resources.hold
+    held, peaks, hold = [], [], Resources.hold
 
     def begin_phase(resources, amount, purpose):
-        # Numbered ids stay alive beside the later phases, and take from their room.
-        held.append(amount and amount + rooms.setdefault("first", resources.room) - resources.room)
+        held.append(amount and amount + resources.optional)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.reset_peak()
         hold(resources, amount, purpose)

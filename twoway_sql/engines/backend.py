@@ -31,10 +31,12 @@ class Backend(ABC):
 
     keeper: what to call the engine that keeps the records, if they are not in DuckDB.
     is_new: the database was made for this job, and so has no setting or macro of a user's.
+    streams_text: whether `stream` gives text, and not only numbers.
     """
 
     keeper = ""
     is_new = False
+    streams_text = False
 
     @abstractmethod
     def execute(self, statement: str) -> list[tuple[Any, ...]]:
@@ -70,6 +72,8 @@ class Backend(ABC):
 
 
 class ConnectionBackend(Backend):
+    streams_text = True
+
     def __init__(self, connection: duckdb.DuckDBPyConnection, is_new: bool = False) -> None:
         self.connection, self.is_new = connection, is_new
         self._reader: Any = None

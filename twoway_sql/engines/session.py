@@ -47,6 +47,7 @@ class PlainSession(Backend):
 
     def __init__(self, backend: Backend, own: dict[str, str], replaced: set[str]) -> None:
         self._backend, self._replaced, self._records = backend, replaced, ""
+        self.streams_text = backend.streams_text
         self._own = {name: value for name, value in own.items() if name in _OF_EXPRESSIONS}
 
     def will_read(self, relation: str, expressions: str) -> None:

@@ -54,6 +54,9 @@ class Resources:
     """Shares one memory limit between DuckDB, which can spill, and the kernels, which cannot.
 
     DuckDB's settings belong to the database, so its other sessions see them while the job runs.
+
+    optional: bytes of arrays that only save time. DuckDB makes room for them as far as it can, and
+        no job is refused for their sake.
     """
 
     def __init__(
@@ -76,7 +79,7 @@ class Resources:
         self._floor = _DUCKDB_BYTES + _DUCKDB_THREAD_BYTES * self.threads
         if not counted:
             self._floor = min(self._floor, self._limit / 2)
-        self._held, self._is_lowered = 0.0, False
+        self._held, self._is_lowered, self.optional = 0.0, False, 0
 
         if self.threads != int(own_threads):
             limits.set("threads", self.threads)
@@ -109,7 +112,7 @@ class Resources:
         """
         self.require(amount, purpose)
         self._held = amount
-        taken = self._program + amount
+        taken = self._program + min(amount + self.optional, self.room)
         if not (self._is_given or self._is_lowered or taken > _NEGLIGIBLE * self._limit):
             return
         self._is_lowered = True

@@ -5,7 +5,6 @@ the work with text ids. It needs memory that cannot spill, so SQL can still do a
 """
 
 from collections.abc import Mapping
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -39,12 +38,11 @@ class Numbered:
         self.sums: Arrays = {}
         self.units: Arrays = {}
         size = sum(part.nbytes for part in (*order, *keys.values())) + 42 * len(order.workers)
-        self._held = job.close_at_end(ExitStack())
-        self._held.enter_context(job.resources.beside(size))
+        job.resources.optional = size
 
     def release(self) -> None:
         """Free the arrays, which earlier panels would keep alive."""
-        self._held.close()
+        self._job.resources.optional = 0
         self._keys, self.sums, self.units = {}, {}, {}
         self.order = Order(*(part[:0].copy() for part in self.order))
 

@@ -16,7 +16,7 @@ from .suspects import Suspects
 
 # With fewer rows, numbering the ids saves less than it takes to load its kernels.
 NUMBERED_ROWS = 100_000
-_NUMBERED_TYPES = re.compile(r"VARCHAR|U?(TINYINT|SMALLINT|INTEGER)|BIGINT")
+_INTEGERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER")
 
 
 def read_panel(
@@ -111,8 +111,8 @@ def _with_covariates(job: Job, panel: Panel, checks: Checks, tally: Sql) -> Pane
 def _can_number(job: Job, records: Sql) -> bool:
     if job.gateway.backend.withholds(records):
         return False
-    types = job.gateway.columns(records)
-    return all(_NUMBERED_TYPES.fullmatch(types[name]) for name in ("worker", "firm"))
+    types, usable = job.gateway.columns(records), ["VARCHAR"] * job.gateway.backend.streams_text
+    return {types["worker"], types["firm"]} <= {*_INTEGERS, *usable}
 
 
 def _with_numbers(job: Job, panel: Panel, rows: int) -> Panel:
