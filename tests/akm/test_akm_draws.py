@@ -44,7 +44,14 @@ def assert_calibrated(gaps, errors):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"unit": "spell", "weighting": "event", "stayers": "firm_mean"}], ids=str
+    "options",
+    [
+        {},
+        pytest.param(
+            {"unit": "spell", "weighting": "event", "stayers": "firm_mean"}, marks=pytest.mark.slow
+        ),
+    ],
+    ids=str,
 )
 def test_draws_are_unbiased_and_mc_error_is_their_spread(thin, options):
     gaps, errors = draws_over_seeds(thin, seeds=40, draws=64, **options)

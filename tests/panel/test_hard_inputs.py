@@ -10,7 +10,7 @@ import twoway_sql as tw
 # The same numbers by another route: only rounding and the solver's 1e-10 differ.
 SAME = {"abs": 1e-9}
 
-pytestmark = pytest.mark.usefixtures("either_way")
+both_ways = pytest.mark.usefixtures("either_way")
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +31,7 @@ def baseline(panel):
         "(chr(CAST(65 + 32 * ({0} % 2) AS INTEGER)) || ({0} // 2)) COLLATE NOCASE",
     ],
 )
+@both_ways
 def test_ids_stay_distinct_and_come_back_unchanged(records, baseline, recode):
     ids = f"{recode.format('worker')} AS worker, {recode.format('firm')} AS firm"
     records.execute(f"CREATE TABLE coded AS SELECT {ids}, period, outcome FROM records")
@@ -55,12 +56,14 @@ def test_row_order_does_not_matter_even_among_tied_jobs(panel):
 
 
 @pytest.mark.parametrize("constant", [-3, 1e6])
+@both_ways
 def test_a_constant_added_to_the_outcome_changes_nothing(panel, baseline, constant):
     assert estimates(tw.akm(panel, outcome=f"outcome + {constant}")) == pytest.approx(
         baseline, **SAME
     )
 
 
+@both_ways
 def test_second_jobs_are_dropped_and_counted(panel, baseline):
     lower = panel[:40].assign(firm=999, outcome=panel.outcome[:40] - 1)
     tied = panel[40:50].assign(firm=998)
@@ -72,12 +75,14 @@ def test_second_jobs_are_dropped_and_counted(panel, baseline):
     )
 
 
+@both_ways
 def test_second_jobs_are_found_among_many_periods():
     frame = from_careers([[1] * 70 + [2] * 70, [2] * 70 + [1] * 70])
     fit = tw.akm(pd.concat([frame, frame[-1:].assign(outcome=-9)]))
     assert steps(fit)["main job"] == 280
 
 
+@both_ways
 def test_without_a_period_all_rows_are_kept(panel):
     doubled = pd.concat([panel, panel]).drop(columns="period")
     with pytest.warns(tw.TwowayWarning, match="no column named period"):
@@ -97,6 +102,7 @@ def test_a_move_across_a_gap_counts_unless_told_otherwise():
     assert final_counts(fit) == (11, 5, 2, 3)
 
 
+@both_ways
 def test_missing_values_are_dropped_and_counted(records, panel, baseline):
     records.execute("""
         CREATE TABLE dirty AS
@@ -110,6 +116,7 @@ def test_missing_values_are_dropped_and_counted(records, panel, baseline):
     assert (steps(fit)["input"], steps(fit)["no missing values"]) == (len(panel) + 9, len(panel))
 
 
+@both_ways
 def test_rows_with_missing_controls_or_no_weight_are_dropped(panel):
     frame = panel.astype({"region": float})
     frame.loc[0, "hours"], frame.loc[1, "region"], frame.loc[2, "hours"] = np.nan, np.nan, 0
@@ -117,6 +124,7 @@ def test_rows_with_missing_controls_or_no_weight_are_dropped(panel):
     assert steps(fit)["no missing covariates"] == len(panel) - 3
 
 
+@both_ways
 def test_a_second_job_does_not_replace_a_main_job_with_a_missing_weight(panel):
     main = panel.assign(hours=panel.hours.where(panel.index % 10 > 0))
     second = panel[::10].assign(firm=0, outcome=-1.0)
@@ -145,6 +153,7 @@ def test_log_with_no_base_is_pointed_out(panel):
     assert not any("base" in text for text in tw.akm(panel, outcome="log10(outcome)").warnings)
 
 
+@both_ways
 def test_the_set_with_more_firms_beats_the_one_with_more_workers():
     ring = [[1, 2], [2, 3], [3, 1]]
     fit = tw.akm(from_careers([[8, 9]] * 30 + ring))
@@ -166,6 +175,7 @@ def test_pruning_repeats_until_no_cut_worker_is_left():
         ([], "no rows"),
     ],
 )
+@both_ways
 def test_samples_that_identify_nothing_say_why(careers, message):
     with pytest.raises(tw.TwowayError, match=message):
         tw.akm(from_careers(careers).astype(float))
@@ -214,6 +224,7 @@ def test_draws_are_right_on_a_ring_where_leverages_are_near_one():
         assert abs(estimates(drawn)[key] - estimates(exact)[key]) < 4 * errors[key]
 
 
+@both_ways
 def test_a_worker_at_200_firms():
     from dense import decompose
 
@@ -274,6 +285,7 @@ def test_a_solver_that_runs_out_of_iterations_is_an_error(panel, monkeypatch):
         tw.akm(panel)
 
 
+@both_ways
 def test_saved_effects_rebuild_the_outcome_and_the_plug_in(panel):
     fit = tw.akm(panel, controls=["hours"], fixed_effects=["period"], weights="hours")
     rows = panel.merge(fit["worker_effects"].df(), on="worker")
