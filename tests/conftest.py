@@ -34,6 +34,7 @@ def either_way(request, monkeypatch):
     """Small records are sorted, unless akm is made to number their ids as it does for many rows."""
     if request.param == "numbered":
         monkeypatch.setattr("twoway_sql.panel.records.NUMBERED_ROWS", 0)
+        monkeypatch.setattr("twoway_sql.panel.records._MOST_THREADS", 10**6)
 
 
 @pytest.fixture(scope="session")

@@ -36,4 +36,7 @@ SELECT CAST(worker AS {{worker_type}}) AS worker, mover_number FROM {{arrays}};
 SELECT CAST(worker AS {{worker_type}}) AS worker, effect FROM {{arrays}};
 
 -- name: drop_outside
-DELETE FROM {{records}} WHERE rowid IN (SELECT outside FROM {{arrays}});
+DELETE FROM {{records}} WHERE rowid IN (SELECT outside FROM {{outside}});
+
+-- name: inside
+SELECT * FROM {{records}} AS record ANTI JOIN {{outside}} ON record.rowid = outside;

@@ -62,7 +62,8 @@ def test_enough_rows_to_number_their_ids(worker):
     options = {"worker": worker, "fixed_effects": ["period"], "draws": 8}
     process = shell(
         "-batch", "-json", "-c",
-        f"""SELECT count(*) FROM twoway_simulate(workers := 30000, firms := 500);
+        f"""SET threads = 2;
+        SELECT count(*) FROM twoway_simulate(workers := 30000, firms := 500);
         FROM twoway_akm('twoway.simulate_panel',
             {", ".join(f"{name} := {value!r}" for name, value in options.items())});
         FROM twoway.akm_worker_effects ORDER BY worker""",

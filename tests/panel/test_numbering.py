@@ -125,6 +125,7 @@ def numberings(monkeypatch):
         return found
 
     monkeypatch.setattr(ids, "number_ids", watched)
+    monkeypatch.setattr(records, "_MOST_THREADS", np.inf)
     return outcomes
 
 

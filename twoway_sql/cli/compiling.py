@@ -47,7 +47,7 @@ def compile_kernels(say: Callable[[str], None]) -> None:
         with redirect_stderr(io.StringIO()):
             shape |= {"workers": NUMBERED_ROWS // 3}
             many = Fit(con, simulate.run(backend, None, {"name": "many", **shape}))
-            FUNCTIONS["akm"].run(backend, many, {"worker": "worker::VARCHAR"})
+            FUNCTIONS["akm"].run(backend, many, {"worker": "worker::VARCHAR", "threads": 1})
         for function in FUNCTIONS.values():
             if not function.takes_data:
                 continue

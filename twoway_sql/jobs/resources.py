@@ -17,6 +17,8 @@ PROGRAM_BYTES = 300e6
 _DUCKDB_BYTES, _DUCKDB_THREAD_BYTES = 50e6, 25e6
 # The part of a connection's own limit that a job may add to it, to leave the setting alone.
 _NEGLIGIBLE = 0.1
+# With arrays this large, what earlier steps have freed is worth giving back.
+_FREED_BYTES = 50e6
 
 _UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "P": 1e15}
 _UNITS |= {f"{prefix}I": 1024**power for power, prefix in enumerate("KMGTP", 1)}
@@ -113,7 +115,9 @@ class Resources:
         self.require(amount, purpose)
         self._held = amount
         taken = self._program + min(amount + self.optional, self.room)
-        if not (self._is_given or self._is_lowered or taken > _NEGLIGIBLE * self._limit):
+        # Setting the limit also makes DuckDB give back what it has freed.
+        matters = taken > _NEGLIGIBLE * self._limit or self.optional > _FREED_BYTES
+        if not (self._is_given or self._is_lowered or matters):
             return
         self._is_lowered = True
         _return_freed_memory()

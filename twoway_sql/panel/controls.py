@@ -104,7 +104,7 @@ def take_out_controls(
         rows = ControlRows(job, sample, spec, unit, keeps, draws=refits)
         sample = rows.panel
     found = _estimate(job, sample, spec, small, rows, solver, cluster)
-    by_term, refit, centre = found.by_term, found.refit, found.centre if in_sql else None
+    by_term, refit, centre = found.by_term, found.refit, found.centre
     sampling = found.sampling if keeps_fields else None
     coefficients, tables = _tables(job, spec, small, by_term, found.errors)
     warn_of_redundant(job, [term for term, estimate, _ in coefficients if estimate is None])
@@ -118,7 +118,7 @@ def take_out_controls(
     joins = [spec.joins()] if isinstance(rows, ControlRows) and not rows.have_levels else []
     if isinstance(rows, ControlRows) and keeps and unit != "observation":
         sample, by_firm = with_net_sums(job, sample, net, rows, unit, refits)
-        sample = with_controls(job, sample, spec, by_term, joins, as_query)
+        sample = with_controls(job, sample, spec, by_term, joins, as_query, centre)
     else:
         sample = with_controls(job, sample, spec, by_term, joins, centre=centre)
         sample, by_firm = with_sums_in_sql(job, sample, raw, unit)

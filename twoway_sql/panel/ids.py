@@ -1,6 +1,8 @@
 """Numbers the records' workers and firms in one pass, where their types and the memory allow."""
 
+from collections import deque
 from collections.abc import Mapping
+from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
@@ -50,11 +52,14 @@ def _within(job: Job, records: Sql, rowids: range, budget: float) -> Numbered:
     tables = {"worker": numbering.Numbering(rows // 5), "firm": numbering.Numbering()}
     numbers: dict[str, Any] = {name: np.full(rows, -1, np.int32) for name in _IDS}
 
-    def add(batch: Mapping[str, Any], words: Mapping[str, int], name: str) -> None:
+    def add(name: str, batch: Mapping[str, Any], words: int, earlier: Future[None] | None) -> None:
         if isinstance(ids := batch[name], Texts):
-            keys = numbering.keys_of_texts(*ids, words[name])
+            keys = numbering.keys_of_texts(*ids, words)
         else:
             keys = numbering.keys_of_integers(ids)
+        # A table takes one batch at a time. The pool started the earlier one first.
+        if earlier:
+            earlier.result()
         numbers[name][batch["row"]] = tables[name](keys)
 
     def rank(name: str) -> numbering.Keys:
@@ -63,7 +68,7 @@ def _within(job: Job, records: Sql, rowids: range, budget: float) -> Numbered:
         return keys
 
     casts = {name: Sql("VARCHAR" if types[name] == "VARCHAR" else "BIGINT") for name in _IDS}
-    words = dict.fromkeys(_IDS, 1)
+    words, running = dict.fromkeys(_IDS, 1), deque[Future[None]]()
     for batch in job.gateway.batches(
         "panel/numbered.ids", records=records, first=rowids.start, **casts
     ):
@@ -73,7 +78,14 @@ def _within(job: Job, records: Sql, rowids: range, budget: float) -> Numbered:
         count, longest = sum(table.count for table in tables.values()), max(words.values())
         if longest > _MOST_WORDS or numbering_bytes(rows, count, longest) > budget:
             raise _TooLarge
-        threads.map(partial(add, batch, words), _IDS)
+        for name in _IDS:
+            if len(running) == 2 * len(_IDS):
+                running.popleft().result()
+            earlier = running[-len(_IDS)] if len(running) >= len(_IDS) else None
+            running.append(threads.start(partial(add, name, batch, words[name], earlier)))
+        threads.pause()
+    for task in running:
+        task.result()
     keys = dict(zip(_IDS, threads.map(rank, _IDS), strict=True))
     order = Order.of(numbers.pop("worker"), numbers.pop("firm"), threads)
     return Numbered(job, records, rowids, keys, order)

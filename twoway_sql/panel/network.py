@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import SampleError
 from ..jobs.job import Job
-from ..sql import Sql, following, identifier
+from ..sql import Sql, following, identifier, subquery
 from ..udfs.jit import Integers
 from ..udfs.panel.design import Movers, components
 from ..udfs.panel.memory import fewest_blocks, fit_bytes, network_bytes
@@ -107,11 +107,20 @@ def choose_with_moves(job: Job, panel: Panel, sample: str) -> Sample:
     return chosen
 
 
-def narrow(job: Job, sample: Sample) -> Sample:
-    """Delete the rows outside the set, and number its firms from zero."""
+def narrow(job: Job, sample: Sample, as_query: bool = False) -> Sample:
+    """Delete the rows outside the set, and number its firms from zero.
+
+    `as_query` spares numbered records the deleting, for a caller who only reads them once.
+    """
     gateway, count = job.gateway, sample.counts.firms
     if sample.numbered:
-        sample.numbered.narrow(sample.subset, sample.fewest_rows)
+        outside = sample.numbered.narrow(sample.subset, sample.fewest_rows)
+        if as_query:
+            inside = subquery("panel/numbered.inside", sample, outside=outside)
+            sample = replace(sample, records=inside)
+        else:
+            gateway.run("panel/numbered.drop_outside", sample, outside=outside)
+            gateway.drop(outside)
     else:
         with gateway.backend.uncounted():
             gateway.run("panel/records.keep_members", sample)

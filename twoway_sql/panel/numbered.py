@@ -110,17 +110,16 @@ class Numbered:
         sums = {name: self.sums[name][stays] for name in ("rows", "weight", "total", "squares")}
         return stayer_sums(self.order.home[stays], sums, len(self.order.firms))
 
-    def narrow(self, subset: Subset, fewest_rows: int) -> None:
-        """Delete the rows of the workers outside a set."""
+    def narrow(self, subset: Subset, fewest_rows: int) -> Sql:
+        """Forget the workers outside a set, and give the table of their rowids."""
         order = self.order
         kept = subset.firms[order.home] & (self.sums["rows"] >= fewest_rows)
         kept[self._moves] = subset.movers
         rows = np.repeat(kept, self.sums["rows"])
         outside = np.add(order.row[~rows], self.rowids.start, dtype=np.int64)
-        with self._gateway.exposed({"outside": outside}) as source:
-            self._gateway.run("panel/numbered.drop_outside", self, arrays=source)
         workers = np.flatnonzero(kept)
         self.order, self.sums = order.only(rows), {k: v[workers] for k, v in self.sums.items()}
+        return self._gateway.load(outside=outside)
 
     def worker_effects(self, firm: Floats, mover: Floats, centre: float) -> Sql:
         """The table of `akm/effects.worker_effects`, once the records are narrowed."""

@@ -16,6 +16,8 @@ from .suspects import Suspects
 
 # With fewer rows, numbering the ids saves less than it takes to load its kernels.
 NUMBERED_ROWS = 100_000
+# Parts of it run on one thread, while DuckDB's sort uses them all.
+_MOST_THREADS = 4
 _INTEGERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER")
 
 
@@ -109,7 +111,7 @@ def _with_covariates(job: Job, panel: Panel, checks: Checks, tally: Sql) -> Pane
 
 
 def _can_number(job: Job, records: Sql) -> bool:
-    if job.gateway.backend.withholds(records):
+    if job.gateway.backend.withholds(records) or job.resources.threads > _MOST_THREADS:
         return False
     types, usable = job.gateway.columns(records), ["VARCHAR"] * job.gateway.backend.streams_text
     return {types["worker"], types["firm"]} <= {*_INTEGERS, *usable}

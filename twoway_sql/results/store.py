@@ -91,7 +91,7 @@ class Schema:
     def add(self, name: str, table: Table, kind: str, query: Sql) -> None:
         """Create a table or view with its comments."""
         target = self.qualify(name)
-        is_large = kind == "TABLE" and table.level == "record"
+        is_large = kind == "TABLE" and table.level in ("record", "worker")
         types = self.gateway.columns(Sql(f"({query})")) if is_large else {}
         if "VARCHAR" in types.values():
             # Finding and applying a compression for text ids would take a fifth of a whole fit.

@@ -65,10 +65,10 @@ def fit_panel(
     with_inference = settings.std_errors or any(covariates.values())
     added = added_by_inference(job, sample, covariates) if with_inference else 0
     require_room(job, sample.units, firms, added)
-    # The solver is made on one thread, so DuckDB deletes the other rows meanwhile.
+    # The solver is made on one thread, so the sample is narrowed meanwhile.
     making = job.threads.start(partial(firm_solver, sample.units, firms))
     if sample.terms or with_inference or sample.numbered:
-        sample = narrow(job, sample)
+        sample = narrow(job, sample, as_query=not (sample.terms or with_inference))
     solver, controls = making.result(), None
     if sample.terms:
         choices = {"corrects_noise": True, "as_query": not with_inference}
