@@ -1,20 +1,16 @@
 -- Between the records and the kernels that number their ids and sum their rows.
 
--- name: extent
-SELECT min(rowid), max(rowid) + 1 FROM {{records}};
+-- name: rowids
+SELECT rowid FROM {{records}} {{order}};
+
+-- name: last_rowid
+SELECT max(rowid) FROM {{records}};
 
 -- name: ids
-SELECT rowid - {{first}} AS row, CAST(worker AS {{worker}}) AS worker, CAST(firm AS {{firm}}) AS firm
-FROM {{records}};
+SELECT CAST(worker AS {{worker}}) AS worker, CAST(firm AS {{firm}}) AS firm FROM {{records}} {{order}};
 
 -- name: rows
-SELECT record.rowid - {{first}} AS row {{columns}} FROM {{records}} AS record {{joins}};
-
--- name: join_bits
--- As in `panel/rules.period_bit`, but the number of the bit.
-JOIN (
-    SELECT period, CAST(row_number() OVER (ORDER BY period) % 63 AS UTINYINT) AS bit FROM {{periods}}
-) USING (period);
+SELECT {{columns}} FROM {{records}} {{order}};
 
 -- name: workers
 SELECT CAST(worker AS {{worker_type}}) AS worker, mover = 1 AS mover, rows, may_repeat = 1 AS may_repeat

@@ -89,7 +89,7 @@ def test_careers_are_sorted_as_numpy_sorts_them(seed, lengths):
     worker = np.repeat(np.arange(len(lengths)), lengths)
     order = np.lexsort((rows.value[0], *rows.level, rows.firm, worker))
     expected = [field[..., order] for field in rows[1:]]
-    sort_careers(rows, 1)
+    sort_careers(rows)
     for found, field in zip(rows[1:], expected, strict=True):
         np.testing.assert_array_equal(found, field)
 

@@ -164,18 +164,37 @@ def test_a_rule_may_leave_no_rows(messy, either_way):
         tw.akm(messy, min_rows=9)
 
 
-@pytest.mark.parametrize("opening", ["BEGIN", "SET checkpoint_threshold = '1KB'"])
-def test_rowids_last_through_large_deletions(tmp_path, monkeypatch, numberings, opening):
-    """DuckDB closes such gaps in a stored table, which would give rows the wrong ids."""
-    with tw.connect(tmp_path / "fits.duckdb") as con:
-        tw.simulate(workers=25_000, firms=500, con=con)
-        con.execute(opening)
-        con.execute(
-            """CREATE TABLE jobs AS
-            SELECT worker, firm, period, outcome - rank AS outcome
-            FROM range(3) AS copies(rank), twoway.simulate_panel ORDER BY rank DESC"""
-        )
-        found = tw.akm("jobs", draws=8, name="numbered", con=con)
-        monkeypatch.setattr(records, "NUMBERED_ROWS", np.inf)
-        assert_same(found, tw.akm("jobs", draws=8, con=con))
+@pytest.fixture(scope="module")
+def thinned():
+    """Rules take over a third of the rows from all over the table, in each of two steps."""
+    frame = tw.simulate(workers=90_000, firms=500)["panel"].df()
+    lone = frame.assign(worker=frame.worker + 0.5, firm=-1 - frame.worker)
+    frame = pd.concat([frame, lone[lone.worker < 60_000]])
+    frame["worker"] = (frame.worker * 2 * 7919 % 180_001).astype(np.int64)
+    return pd.concat([frame, frame.assign(outcome=frame.outcome - 1)]).sample(
+        frac=1, random_state=0
+    )
+
+
+@pytest.mark.parametrize("threshold", ["1KB", "4MB", "7MB"])
+def test_rows_may_move_up_after_any_commit(thinned, monkeypatch, threshold):
+    """DuckDB closes the gaps of deleted rows, once this much has been written to its tables."""
+    options = {"fixed_effects": ["period"], "draws": 8, "threads": 2}
+
+    def effects(threshold):
+        with tw.connect(config={"checkpoint_threshold": threshold}) as con:
+            fit = tw.akm(thinned, con=con, **options)
+            return fit["worker_effects"].order("worker").df()
+
+    expected = effects("1TB")
+    pd.testing.assert_frame_equal(effects(threshold), expected, atol=1e-9)
+    monkeypatch.setattr(records, "NUMBERED_ROWS", np.inf)
+    pd.testing.assert_frame_equal(effects(threshold), expected, atol=1e-9)
+
+
+def test_numbering_within_the_users_transaction(messy, con, monkeypatch, numberings):
+    expected = tw.akm(messy, draws=8)
+    monkeypatch.setattr(records, "NUMBERED_ROWS", 0)
+    con.execute("BEGIN")
+    assert_same(tw.akm(messy, draws=8, con=con), expected)
     assert numberings == [True]

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..jobs.job import Job
 from ..sql import Sql, aliased, following, identifier, joined, render
-from ..udfs.jit import Integers
 from ..udfs.panel.arranging import Lookup, sort_careers
 from ..udfs.panel.rows import Rows, whole_workers
 from .numbered import Numbered
 from .panel import Panel, Paneled
+from .places import in_order
 from .specification import Specification
 
 
@@ -24,7 +24,6 @@ class ControlRows(Generic[Paneled]):
 
     panel: has the records that are read, and if they `have_levels`, `Specification.levels`.
     pieces: the rows, if they are kept.
-    first_rows: the rowid of each worker's first, if they are kept and the ids are not numbered.
     """
 
     def __init__(
@@ -33,7 +32,6 @@ class ControlRows(Generic[Paneled]):
         """If anything `draws` for each row, a match's rows are in the order of time."""
         self._job, self._spec, self._unit, self._keeps = job, spec, unit, keeps
         self.pieces: list[Rows] = []
-        self.first_rows: list[Integers] = []
         keys = [(("firm",), panel.firms), *((g.factors, g.levels) for g in spec.groupings)]
         orders = ["firm_number", *["level_number"] * len(spec.groupings)]
         if draws and panel.periods and "period" in panel.columns:
@@ -70,14 +68,10 @@ class ControlRows(Generic[Paneled]):
             value = np.empty((len(values), count))
             self.pieces.append(Rows(start - start[0], firm, weight, level, value))
 
-        def gather(column: Sql, into: Sequence[Any], find: Any = np.asarray) -> None:
-            whole = numbered.fetch(column=column)["column"]
-            threads.map(
-                lambda i: np.copyto(
-                    into[i], find(whole.take(order.row[spans[i][0] : spans[i][-1]]))
-                ),
-                range(len(spans)),
-            )
+        def gather(column: Sql, into: Sequence[Any], convert: Any = np.asarray) -> None:
+            whole = numbered.fetch(column, convert)
+            rows = [order.row[start[0] : start[-1]] for start in spans]
+            threads.map(lambda i: np.copyto(into[i], whole.take(rows[i])), range(len(spans)))
 
         for k, (hash, find) in enumerate(zip(self._hashes[1:], self._lookups[1:], strict=True)):
             gather(hash, [rows.level[k] for rows in self.pieces], find)
@@ -87,7 +81,7 @@ class ControlRows(Generic[Paneled]):
             gather(column, [rows.weight for rows in self.pieces])
         numbered.forget_rows()
         if draws:
-            threads.map(lambda rows: sort_careers(rows, len(values)), self.pieces)
+            threads.map(sort_careers, self.pieces)
 
     def __iter__(self) -> Iterator[Rows]:
         if self.pieces:
@@ -96,15 +90,13 @@ class ControlRows(Generic[Paneled]):
         numbers = [Sql("firm_number"), *self._spec.levels()] if self.have_levels else self._hashes
         numbers = [*numbers, *[Sql("spell")] * (self._unit == "spell")]
         lookups, workers = [] if self.have_levels else self._lookups, 0
-        values, ones = [*self._spec.values, Sql("rowid")], np.ones(0)
+        values, ones = self._spec.values, np.ones(0)
         for rows in _stream(self._job, self.panel, numbers, values, lookups):
             assert rows.firm.min() >= 0
             if not self._is_ordered:
-                sort_careers(rows, len(self._spec.values))
+                sort_careers(rows)
             workers += len(rows.start) - 1
             if self._keeps:
-                self.first_rows.append(rows.value[-1, rows.start[:-1]].astype(np.int64))
-                rows = rows._replace(value=rows.value[:-1].copy())
                 if "weight" not in self.panel.columns:
                     ones = ones if len(ones) >= len(rows.firm) else np.ones(2 * len(rows.firm))
                     rows = rows._replace(weight=ones[: len(rows.firm)])
@@ -148,7 +140,7 @@ def _stream(
 ) -> Iterator[Rows]:
     """The numbers are the firm's and then the levels. The first few may be hashes to look up."""
     named = [aliased(value, f"column_{i}") for i, value in enumerate([*numbers, *values])]
-    order = Sql("" if job.gateway.row("panel/controls.keeps_order")[0] else "ORDER BY rowid")
+    order = in_order(job.gateway)
 
     def batches() -> Iterator[tuple[Any, Any, Any, Any, Any]]:
         for batch in job.gateway.batches(

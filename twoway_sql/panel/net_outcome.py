@@ -14,6 +14,7 @@ from ..udfs.panel.rows import Blocks, Rows
 from .control_rows import ControlRows
 from .network import Sample, fetch_units
 from .panel import Panel, rewrite, sum_careers
+from .places import fixed_rowids
 from .specification import Specification
 
 # A term whose mean is this many times the outcome's range is centred, to keep the outcome's digits.
@@ -38,9 +39,12 @@ def with_net_sums(
     if sample.numbered:
         sample.numbered.sums = net.careers
         return replace(sample, careers=None, units=net.units), net.moments
-    sums = gateway.load(first_row=np.concatenate(rows.first_rows), **net.careers)
-    careers = gateway.table("panel/controls.careers", sample, sums=sums)
-    gateway.drop(sums)
+    firsts = np.cumsum(net.careers["rows"]) - net.careers["rows"]
+    with (
+        fixed_rowids(gateway, sample.records) as rowids,
+        gateway.exposed({"first_row": rowids[firsts], **net.careers}) as sums,
+    ):
+        careers = gateway.table("panel/controls.careers", sample, sums=sums)
     return replace(sample, careers=careers, units=net.units), net.moments
 
 

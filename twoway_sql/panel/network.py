@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import SampleError
 from ..jobs.job import Job
-from ..sql import Sql, following, identifier, subquery
+from ..sql import Sql, following, identifier
 from ..udfs.jit import Integers
 from ..udfs.panel.design import Movers, components
 from ..udfs.panel.memory import fewest_blocks, fit_bytes, network_bytes
@@ -114,13 +114,8 @@ def narrow(job: Job, sample: Sample, as_query: bool = False) -> Sample:
     """
     gateway, count = job.gateway, sample.counts.firms
     if sample.numbered:
-        outside = sample.numbered.narrow(sample.subset, sample.fewest_rows)
-        if as_query:
-            inside = subquery("panel/numbered.inside", sample, outside=outside)
-            sample = replace(sample, records=inside)
-        else:
-            gateway.run("panel/numbered.drop_outside", sample, outside=outside)
-            gateway.drop(outside)
+        records = sample.numbered.narrow(sample.subset, sample.fewest_rows, as_query)
+        sample = replace(sample, records=records)
     else:
         with gateway.backend.uncounted():
             gateway.run("panel/records.keep_members", sample)

@@ -4,7 +4,7 @@ That takes the place of sorting them by worker and of grouping them by their ids
 the work with text ids. It needs memory that cannot spill, so SQL can still do all of it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,29 +12,28 @@ import numpy as np
 from ..engines.arrays import Texts
 from ..engines.gateway import Arrays
 from ..jobs.job import Job
-from ..sql import Sql, aliased, following, render
+from ..sql import Sql, aliased, render, subquery
 from ..udfs.jit import Floats, Integers, Mask
 from ..udfs.panel import numbering
+from ..udfs.panel.arranging import Lookup
 from ..udfs.panel.careers import Order, sum_rows
 from ..udfs.panel.design import Stayers
 from ..udfs.panel.numbering import Keys
 from ..udfs.panel.pruning import Subset
 from ..udfs.panel.stayers import stayer_sums
+from .places import fixed_rowids, in_order, rowids_now
 
 
 class Numbered:
-    """It stays true of `records` when rows are deleted from them. Made by `ids.number_ids`.
+    """Made by `ids.number_ids`. It stays true of `records` if only its methods delete from them.
 
-    rowids: those that the records had. A row's number is its place among them.
-    order: of the rows that were left at the last `sum_careers` or `narrow`.
-    sums, units: what `sum_rows` gave then. The units are there until they are taken.
+    order: of the rows that are left. A row's number is its place in the records.
+    sums, units: what `sum_rows` gave at the last `sum_careers`. Units stay until taken.
     """
 
-    def __init__(
-        self, job: Job, records: Sql, rowids: range, keys: Mapping[str, Keys], order: Order
-    ) -> None:
+    def __init__(self, job: Job, records: Sql, keys: Mapping[str, Keys], order: Order) -> None:
         self._job, self._gateway, self._types = job, job.gateway, job.gateway.columns(records)
-        self.records, self.rowids, self._keys, self.order = records, rowids, keys, order
+        self.records, self._keys, self.order = records, keys, order
         self.sums: Arrays = {}
         self.units: Arrays = {}
         size = sum(part.nbytes for part in (*order, *keys.values())) + 42 * len(order.workers)
@@ -52,28 +51,46 @@ class Numbered:
         start = np.arange(len(order.start), dtype=np.int32)
         self.order = order._replace(start=start, row=order.row[:0].copy(), firm=order.home)
 
-    def fetch(self, joins: Sql | None = None, **columns: Sql) -> Arrays:
-        """Numeric columns by the rows' numbers. A deleted row has zeros."""
-        named = following(aliased(value, name) for name, value in columns.items())
-        found = {}
-        slots = {"first": self.rowids.start, "columns": named, "joins": joins or Sql("")}
+    def fetch(self, column: Sql, convert: Callable[[Any], Any] = np.asarray) -> Any:
+        """A numeric column, by the rows' numbers."""
+        slots = {"columns": aliased(column, "value"), "order": in_order(self._gateway)}
+        found, filled = np.empty(0), 0
         for batch in self._gateway.batches("panel/numbered.rows", self, **slots):
-            row = batch.pop("row")
-            for name, values in batch.items():
-                if name not in found:
-                    found[name] = np.zeros(len(self.rowids), values.dtype)
-                found[name][row] = values
+            values = convert(batch["value"])
+            found = found if filled else np.empty(len(self.order.row), values.dtype)
+            found[filled : filled + len(values)] = values
+            filled += len(values)
+        assert filled == len(self.order.row)
         return found
+
+    def delete(self, run: Callable[[], int]) -> int:
+        """Run a step that deletes rows and counts them."""
+        with fixed_rowids(self._gateway, self.records) as before:
+            if not (count := run()):
+                return 0
+            after = rowids_now(self._gateway, self.records) if count < len(before) else before[:0]
+        left = np.zeros(before[-1] - before[0] + 1, np.bool_)
+        left[after - before[0]] = True
+        self._keep(left[before - before[0]])
+        return count
+
+    def _keep(self, left: Mask) -> None:
+        """Those rows have moved up, into the places of the others."""
+        self.order = order = self.order.only(left.take(self.order.row))
+        places = np.cumsum(left, dtype=np.int32) - np.int32(1)
+        parts = np.array_split(order.row, self._job.threads.count)
+        self._job.threads.map(lambda rows: np.copyto(rows, places.take(rows)), parts)
 
     def sum_careers(self, net: Sql, weight: Sql | None, periods: Sql | None) -> Sql:
         """Of `panel/records.careers`, what the rules read. Given the periods, it finds repeats."""
-        columns = {"net": net, "weight": weight, "bit": periods and Sql("bit")}
-        columns["left"] = Sql("CAST(1 AS UTINYINT)")
-        joins = render("panel/numbered.join_bits", periods=periods) if periods else None
-        found = self.fetch(joins, **{name: sql for name, sql in columns.items() if sql})
-        left = found.pop("left", np.zeros(len(self.rowids), np.uint8)).view(np.bool_)
-        if np.count_nonzero(left) < len(self.order.row):
-            self.order = self.order.only(left.take(self.order.row))
+        found, hash = {"net": self.fetch(net)}, render("panel/controls.hash", fields=Sql("period"))
+        if weight:
+            found["weight"] = self.fetch(weight)
+        if periods:
+            slots = {"hash": hash, "table": periods, "order": Sql("period")}
+            # Without a lookup, all periods share a bit, and every worker may repeat one.
+            if find := Lookup.of(self._gateway.arrays("panel/controls.hashes", **slots)["hash"]):
+                found["bit"] = self.fetch(hash, lambda own: (find(own) % 63).astype(np.uint8))
         self.sums, self.units = sum_rows(self.order, self._job.threads, **found)
         del found
         counts = {name: self.sums[name] for name in ("mover", "rows")}
@@ -110,16 +127,26 @@ class Numbered:
         sums = {name: self.sums[name][stays] for name in ("rows", "weight", "total", "squares")}
         return stayer_sums(self.order.home[stays], sums, len(self.order.firms))
 
-    def narrow(self, subset: Subset, fewest_rows: int) -> Sql:
-        """Forget the workers outside a set, and give the table of their rowids."""
-        order = self.order
+    def narrow(self, subset: Subset, fewest_rows: int, as_query: bool) -> Sql:
+        """The records of the workers of a set. After `as_query`, no column can be fetched."""
+        order, gateway = self.order, self._gateway
         kept = subset.firms[order.home] & (self.sums["rows"] >= fewest_rows)
         kept[self._moves] = subset.movers
-        rows = np.repeat(kept, self.sums["rows"])
-        outside = np.add(order.row[~rows], self.rowids.start, dtype=np.int64)
-        workers = np.flatnonzero(kept)
-        self.order, self.sums = order.only(rows), {k: v[workers] for k, v in self.sums.items()}
-        return self._gateway.load(outside=outside)
+        rows, workers = np.repeat(kept, self.sums["rows"]), np.flatnonzero(kept)
+        self.sums, places = {k: v[workers] for k, v in self.sums.items()}, order.row[~rows]
+        # Rowids without a gap have nowhere to move.
+        if as_query and gateway.row("panel/numbered.last_rowid", self) == (len(rows) - 1,):
+            self.order, outside = order.only(rows), gateway.load(outside=places.astype(np.int64))
+            return subquery("panel/numbered.inside", self, outside=outside)
+        with (
+            fixed_rowids(gateway, self.records) as rowids,
+            gateway.exposed({"outside": rowids[places]}) as outside,
+        ):
+            gateway.run("panel/numbered.drop_outside", self, outside=outside)
+        left = np.ones(len(rows), np.bool_)
+        left[places] = False
+        self._keep(left)
+        return self.records
 
     def worker_effects(self, firm: Floats, mover: Floats, centre: float) -> Sql:
         """The table of `akm/effects.worker_effects`, once the records are narrowed."""

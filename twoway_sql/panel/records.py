@@ -81,7 +81,8 @@ def read_panel(
         ties = following(identifier(n) for n in fields if n not in ("worker", "firm", "period"))
         main_job = identifier("main_job" if "main_job" in fields else "outcome")
         step = "panel/records.drop_side_jobs"
-        if panel.match_sums and gateway.row("panel/records.any_repeats", panel) == (False,):
+        is_dear = panel.match_sums or panel.numbered
+        if is_dear and gateway.row("panel/records.any_repeats", panel) == (False,):
             panel = panel.after("main job", panel.counts)
         else:
             panel = apply_rule(job, panel, "main job", step, main_job=main_job, tie_breaks=ties)
@@ -122,7 +123,7 @@ def _with_numbers(job: Job, panel: Panel, rows: int) -> Panel:
     if rows >= NUMBERED_ROWS:
         from .ids import number_ids
 
-        if numbered := number_ids(job, panel.records):
+        if numbered := number_ids(job, panel.records, rows):
             return replace(panel, numbered=numbered)
     records = job.gateway.table("panel/records.records", relation=panel.records)
     job.gateway.drop(panel.records)
@@ -144,7 +145,11 @@ def apply_keep(job: Job, records: Sql, fields: Mapping[str, Field]) -> Steps:
 
 def apply_rule(job: Job, panel: Panel, rule: str, step: str, **values: object) -> Panel:
     """Run a step that deletes rows, and count what it leaves."""
-    (dropped,) = job.gateway.row(step, panel, **values)
+
+    def delete() -> int:
+        return job.gateway.row(step, panel, **values)[0]
+
+    dropped = panel.numbered.delete(delete) if panel.numbered else delete()
     return recount(job, panel, rule) if dropped else panel.after(rule, panel.counts)
 
 

@@ -44,8 +44,8 @@ def _probe(keys: Hashes, numbers: Integers, hashes: Hashes, adds: bool) -> Integ
 
 
 @kernel
-def sort_careers(rows: Rows, values: int) -> None:
-    """Order each worker's rows by firm, the levels from the last, so many values, and weight.
+def sort_careers(rows: Rows) -> None:
+    """Order each worker's rows by firm, then by the levels from the last, the values and weight.
 
     Shell's sort takes one comparison a row where they are in order, and few in a long career.
     """
@@ -57,7 +57,7 @@ def sort_careers(rows: Rows, values: int) -> None:
         while gap:
             for row in range(begin + gap, end):
                 b = row
-                while b - gap >= begin and _comes_after(rows, values, b - gap, b):
+                while b - gap >= begin and _comes_after(rows, b - gap, b):
                     a = b - gap
                     firm[a], firm[b] = firm[b], firm[a]
                     weight[a], weight[b] = weight[b], weight[a]
@@ -70,13 +70,13 @@ def sort_careers(rows: Rows, values: int) -> None:
 
 
 @helper
-def _comes_after(rows: Rows, values: int, a: int, b: int) -> bool:
+def _comes_after(rows: Rows, a: int, b: int) -> bool:
     if rows.firm[a] != rows.firm[b]:
         return rows.firm[a] > rows.firm[b]
     for k in range(len(rows.level) - 1, -1, -1):
         if rows.level[k, a] != rows.level[k, b]:
             return rows.level[k, a] > rows.level[k, b]
-    for k in range(values):
+    for k in range(len(rows.value)):
         if rows.value[k, a] != rows.value[k, b]:
             return rows.value[k, a] > rows.value[k, b]
     return rows.weight[a] > rows.weight[b]

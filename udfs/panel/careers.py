@@ -31,7 +31,7 @@ class Order(NamedTuple):
 
     @classmethod
     def of(cls, worker: Integers, firm: Integers, threads: Threads) -> "Order":
-        """A row whose worker is negative is left out. The other numbers have no gaps."""
+        """The numbers of workers and of firms have no gaps."""
         counts = np.zeros(worker.max() + 3, np.int32)
         pairs = _by_worker(worker, firm, counts)
         start = counts[:-1].astype(np.int64)
@@ -104,16 +104,15 @@ def _by_worker(worker: Integers, firm: Integers, counts: Integers) -> Integers:
     """A counting sort of the rows' firms and numbers. It leaves the workers' starts in `counts`."""
     last = len(worker) - 1
     for row in range(len(worker)):
-        counts[worker[row] + 2] += worker[row] >= 0
+        counts[worker[row] + 2] += 1
     for i in range(1, len(counts)):
         counts[i] += counts[i - 1]
     pairs = np.empty(counts[-1], np.int64)
     for row in range(len(worker)):
         prefetch(counts, worker[min(row + 2 * _AHEAD, last)] + 1)
         prefetch(pairs, counts[worker[min(row + _AHEAD, last)] + 1])
-        if worker[row] >= 0:
-            pairs[counts[worker[row] + 1]] = np.int64(firm[row]) << 32 | row
-            counts[worker[row] + 1] += 1
+        pairs[counts[worker[row] + 1]] = np.int64(firm[row]) << 32 | row
+        counts[worker[row] + 1] += 1
     return pairs
 
 
