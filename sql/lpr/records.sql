@@ -16,14 +16,20 @@ FROM (
     SELECT worker, count(*) AS rows, min(firm) <> max(firm) AS mover FROM {{table}} GROUP BY worker
 );
 
+-- name: lines
+-- A row's place lasts, and its rowid may not: see `panel/places.py`.
+SELECT *, rowid AS row_now, row_number() OVER (ORDER BY rowid) AS line FROM {{records}};
+
 -- name: paid
-SELECT {{kept}}, rowid AS line FROM {{records}} WHERE {{usable}};
+SELECT {{kept}}, line FROM ({{> lpr/records.lines}}) WHERE {{usable}};
 
 -- name: forget_wages
 UPDATE {{records}} SET outcome = NULL WHERE outcome IS NOT NULL AND NOT ({{usable}});
 
 -- name: set_wages
-UPDATE {{records}} AS record SET outcome = paid.outcome FROM {{paid}} AS paid WHERE line = record.rowid;
+UPDATE {{records}} AS record SET outcome = paid.outcome
+FROM (SELECT row_now, line FROM ({{> lpr/records.lines}})) JOIN {{paid}} AS paid USING (line)
+WHERE row_now = record.rowid;
 
 -- name: wage_range
 SELECT min(outcome), max(outcome) FROM {{stints}};
