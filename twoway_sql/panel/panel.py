@@ -90,7 +90,7 @@ class Panel:
         return Sql("sum(weight * weight)") if "weight" in self.columns else self.total_weight
 
     def with_records(self: Paneled, records: Sql) -> Paneled:
-        """What was known of the earlier records by their rowids or matches is forgotten."""
+        """What was known of the earlier records by their places or matches is forgotten."""
         if self.numbered:
             self.numbered.release()
         return replace(self, records=records, match_sums=None, numbered=None)

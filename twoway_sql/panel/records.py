@@ -99,10 +99,8 @@ def read_panel(
 
 
 def _with_covariates(job: Job, panel: Panel, checks: Checks, tally: Sql) -> Panel:
-    rule, (lacks,) = (
-        "no missing covariates",
-        job.gateway.row("panel/records.any_lacks", tally=tally),
-    )
+    rule = "no missing covariates"
+    (lacks,) = job.gateway.row("panel/records.any_lacks", tally=tally)
     checks.check_others(lacks)
     if not lacks:
         return panel.after(rule, panel.counts)
