@@ -63,6 +63,7 @@ class Sample(Panel):
         list them, and a stayer also needs `fewest_rows`.
     units: those of the set's movers, with its firms numbered from zero.
     moves: its pairs of consecutive spells, if `choose_with_moves` made it and it has periods.
+    is_narrow: whether `narrow` has made it.
     """
 
     movers: Sql

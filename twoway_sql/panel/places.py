@@ -19,9 +19,8 @@ def in_order(gateway: Gateway) -> Sql:
 
 def rowids_now(gateway: Gateway, records: Sql) -> Integers:
     """Of at least one row."""
-    return gateway.arrays("panel/numbered.rowids", records=records, order=in_order(gateway))[
-        "rowid"
-    ]
+    order = in_order(gateway)
+    return gateway.arrays("panel/numbered.rowids", records=records, order=order)["rowid"]
 
 
 @contextmanager

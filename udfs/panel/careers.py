@@ -13,7 +13,6 @@ from ..lanes import prefetch
 SUMS = ("weight", "squared_weights", "total", "squares")
 _AHEAD = 16
 _TASK_ROWS = 2**18
-_NONE = np.zeros(0)
 
 
 class Order(NamedTuple):
@@ -71,7 +70,7 @@ def _tasks(start: Integers) -> list[slice]:
 def sum_rows(
     order: Order,
     threads: Threads,
-    net: Floats = _NONE,
+    net: Floats,
     weight: Floats | None = None,
     bit: NDArray[np.uint8] | None = None,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
